@@ -1,0 +1,20 @@
+"""Array types and constants that the whole library shares."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.integer[Any]]
+Booleans: TypeAlias = NDArray[np.bool_]
+
+MGAL = 1e-5  # m/s²
+MEAN_RADIUS = 6_371_008.8  # m
+NEWTON_CONSTANT = 6.6743e-11  # m³/(kg s²), CODATA 2018
+
+
+def flat_floats(*values: ArrayLike) -> tuple[Floats, ...]:
+    """Broadcast the values against each other and return writable one-dimensional copies."""
+    arrays = np.broadcast_arrays(*(np.asarray(value, dtype=np.float64) for value in values))
+    return tuple(array.flatten() for array in arrays)

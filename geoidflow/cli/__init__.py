@@ -1,0 +1,45 @@
+"""The command line. Each module holds commands that import what they need only when called."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from geoidflow.cli import configuring, running
+from geoidflow.cli.terminal import complain
+from geoidflow.errors import GeoidflowError, InputError
+from geoidflow.version import VERSION
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for module in (running, configuring):
+    app.add_typer(module.commands)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"geoidflow {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Regional geoids from gravity, a global model and a DEM."""
+
+
+def main() -> None:
+    """Run a command. The exit status is 0 when done, 2 for bad config or input, else 1."""
+    # Prefect's log goes to its UI; the terminal shows progress instead.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    try:
+        app(prog_name="geoidflow")
+    except (GeoidflowError, OSError) as error:
+        complain(str(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        complain("Out of memory. Use a smaller region or a wider spacing.")
+        sys.exit(1)

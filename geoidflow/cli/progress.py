@@ -1,0 +1,35 @@
+"""Show a run's steps as they go by."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from geoidflow.cli.terminal import console, say
+from geoidflow.tasks.progress import Watcher, watching
+
+
+class _Display(Watcher):
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._bar = progress.add_task("checking inputs, starting Prefect", total=None)
+
+    def started(self, step: str) -> None:
+        self._progress.reset(self._bar, total=1.0, description=step)
+
+    def advanced(self, step: str, fraction: float) -> None:
+        self._progress.update(self._bar, completed=min(fraction, 0.99))
+
+    def finished(self, step: str, status: str, seconds: float) -> None:
+        say(f"  {step:<20}{status:<9}{seconds:6.1f} s", "dim" if status == "cached" else "")
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """A line for each finished step and, on a terminal, a bar for the running one."""
+    columns = (SpinnerColumn(), TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn())
+    with (
+        Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar,
+        watching(_Display(bar)),
+    ):
+        yield

@@ -1,0 +1,49 @@
+"""``geoidflow run``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from geoidflow.cli.terminal import ConfigArgument, OutOption, SetOption, say, say_table, warn
+
+commands = typer.Typer()
+
+
+@commands.command()
+def run(
+    config: ConfigArgument,
+    out: OutOption = None,
+    overrides: SetOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Compute every step again.")] = False,
+) -> None:
+    """Compute a geoid and a quasigeoid. Steps that nothing has changed for are reused."""
+    from geoidflow.config.loading import load_config
+
+    loaded = load_config(config, overrides or ())
+    say(f"{loaded.name}: {loaded.description}" if loaded.description else loaded.name, "bold")
+    from geoidflow.cli.progress import showing_progress
+    from geoidflow.flows.running import output_folder, run_config
+
+    folder = output_folder(loaded, out)
+    with showing_progress():
+        results = run_config(loaded, folder, force=force)
+    show_summary(results.summary, folder)
+
+
+def show_summary(summary: dict[str, Any], folder: Path) -> None:
+    """Print a run's warnings, its control statistics and where its results are."""
+    for warning in summary["warnings"]:
+        warn(warning)
+    if summary["control"]:
+        names = ("mean", "std", "rms", "min", "max", "model_alone_std")
+        say()
+        say_table(
+            ["Control minus result, cm", "surface", "count", *names[:-1], "std, model alone"],
+            (
+                [row["name"], row["surface"], row["count"], *(f"{100 * row[n]:.1f}" for n in names)]
+                for row in summary["control"]
+            ),
+        )
+    files = sorted(path.name for path in folder.glob("[!.]*") if path.is_file())
+    say(f"\nResults in {folder}: {', '.join(files)}")

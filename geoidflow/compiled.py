@@ -1,0 +1,24 @@
+"""The one way that kernels are compiled.
+
+Numba's cache does not notice an edit to a callee in another file, so a kernel and all that it
+calls live in one module.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+
+def compiled(function: Kernel) -> Kernel:
+    """Compile a function so that Dask's threads run it side by side.
+
+    Sums are never reordered, which keeps results independent of how the work is chunked.
+    """
+    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+    try:
+        return cast(Kernel, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the installation nor the home folder is writable
+        return cast(Kernel, numba.njit(**options)(function))

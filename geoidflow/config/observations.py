@@ -1,0 +1,78 @@
+"""One entry of ``observations``."""
+
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from geoidflow.config.base import LOOSE, Text
+from geoidflow.config.frame import EllipsoidChoice
+from geoidflow.config.inputs import FileInput
+from geoidflow.formats.units import GRAVITY_UNITS, LENGTH_UNITS, POTENTIAL_UNITS, find_unit
+
+Quantity: TypeAlias = Literal[
+    "gravity",
+    "gravity_disturbance",
+    "free_air_anomaly",
+    "geopotential_number",
+    "height_anomaly",
+    "sea_surface_height",
+]
+HeightKind: TypeAlias = Literal["ellipsoidal", "normal", "orthometric", "terrain"]
+
+GRAVITY_QUANTITIES = ("gravity", "gravity_disturbance", "free_air_anomaly")
+
+
+def _number_or_grid(value: Any) -> str:
+    return "[number]" if isinstance(value, int | float) else "[grid]"
+
+
+class Observations(FileInput):
+    """Files that hold one quantity, measured in one way."""
+
+    quantity: Annotated[Quantity, LOOSE]
+    name: Text | None = None
+    height: Annotated[HeightKind, LOOSE] | None = None
+    unit: str | None = None
+    sigma: float | None = Field(None, gt=0)
+    atmosphere: bool = True
+    ellipsoid: EllipsoidChoice | None = None
+    platform: Annotated[Literal["auto", "ground", "air"], LOOSE] = "auto"
+    offshore: Annotated[Literal["skip", "sea_surface", "sea_floor"], LOOSE] = "skip"
+    offset: bool = False
+    dynamic_topography: Annotated[
+        Annotated[float, Field(gt=-10, lt=10), Tag("[number]")]
+        | Annotated[FileInput, Tag("[grid]")],
+        Discriminator(_number_or_grid),
+    ] = 0.0
+
+    @model_validator(mode="after")
+    def _check_meaning(self) -> Self:
+        if self.unit is not None and find_unit(self.unit, self.units) is None:
+            raise ValueError(
+                f"{self.unit!r} is no unit of {self.quantity}: use {', '.join(self.units)}"
+            )
+        if self.quantity == "geopotential_number" and self.height not in (None, "ellipsoidal"):
+            raise ValueError(
+                "a geopotential number tells about the geoid only together with a GNSS height. "
+                "Give ellipsoidal heights and set height: ellipsoidal, or remove this set"
+            )
+        if self.dynamic_topography != 0 and self.quantity != "sea_surface_height":
+            raise ValueError("dynamic_topography belongs to sea_surface_height: remove it")
+        return self
+
+    @property
+    def is_gravity(self) -> bool:
+        """Whether the quantity is a kind of gravity, rather than of potential."""
+        return self.quantity in GRAVITY_QUANTITIES
+
+    @property
+    def units(self) -> dict[str, float]:
+        """The units that suit the quantity, the default first."""
+        if self.is_gravity:
+            return GRAVITY_UNITS
+        return POTENTIAL_UNITS if self.quantity == "geopotential_number" else LENGTH_UNITS
+
+    @property
+    def unit_name(self) -> str:
+        """The unit of the values and of their sigmas."""
+        return find_unit(self.unit or "", self.units) or next(iter(self.units))

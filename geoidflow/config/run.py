@@ -1,0 +1,61 @@
+"""The whole config of a run."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from geoidflow.config.base import LocalPath, Section, Text, as_list
+from geoidflow.config.frame import Datum, Region
+from geoidflow.config.inputs import Control, Model, Terrain
+from geoidflow.config.method import Method
+from geoidflow.config.observations import Observations
+from geoidflow.config.operation import Compute
+from geoidflow.config.output import Output
+
+
+class Config(Section):
+    """A checked config, with every path absolute."""
+
+    format_version: Literal[1] = 1
+    name: Text = Field("geoid", min_length=1, max_length=200)
+    description: str = ""
+    region: Region
+    datum: Datum = Datum()
+    model: Model
+    terrain: Terrain | None = None
+    observations: Annotated[list[Observations], BeforeValidator(as_list)] = []
+    method: Method = Method()
+    control: Annotated[list[Control], BeforeValidator(as_list)] = []
+    output: Output = Output()
+    compute: Compute = Compute()
+    checkpoints: LocalPath | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty_sections(cls, value: Any) -> Any:
+        if isinstance(value, dict):
+            known = cls.model_fields
+            return {k: v for k, v in value.items() if v is not None or k not in known}
+        return value
+
+    @model_validator(mode="after")
+    def _check_sections_agree(self) -> Self:
+        if not self.uses_observations:
+            return self
+        if not self.observations:
+            raise ValueError(
+                "observations is missing or empty. Add a set, or use method: {name: model} for "
+                "the global model alone"
+            )
+        for index, entry in enumerate(self.observations):
+            if entry.height == "terrain" and self.terrain is None:
+                raise ValueError(
+                    f"observations.{index}.height is terrain, but the config has no terrain. "
+                    "Add a DEM, or give the stations' heights"
+                )
+        return self
+
+    @property
+    def uses_observations(self) -> bool:
+        """False for the global model alone."""
+        return self.method.name != "model"

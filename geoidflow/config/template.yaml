@@ -1,0 +1,31 @@
+# A geoidflow run. Paths are relative to this file. Only region, model and observations are needed.
+format_version: 1
+name: my-geoid
+
+# The outermost nodes of the result. Spacing is degrees, or text such as 1' or 30".
+region: {west: 7.5, east: 10.5, south: 47.5, north: 50, spacing: "1'"}
+
+# The result is the surface W = w0 (m²/s²) over this ellipsoid: GRS80, WGS84 or WGD2000.
+datum: {ellipsoid: GRS80, w0: 62636853.4, tide_system: zero_tide}
+
+# EGM96 and EGM2008 come with geoidflow. Any other model is a path to its ICGEM .gfc file.
+model: {source: EGM2008, max_degree: 360}
+
+# Heights above sea level, for the region and as far around it as you have them.
+# terrain:
+#   source: dem.tif
+#   density: 2670
+
+observations:
+  - source: gravity.csv        # or a glob, or {url: ..., sha256: ...}
+    quantity: gravity          # or gravity_disturbance, free_air_anomaly, geopotential_number
+    height: normal             # what the height column is: ellipsoidal, normal, orthometric, terrain
+    sigma: 0.5                 # mGal
+    # Needed only without a header that has these or other usual names:
+    # columns: {lon: 1, lat: 2, height: 3, value: 4}
+
+method: {name: abel_poisson, alpha: auto}
+
+# GNSS/levelling values h - H to judge the result by. They never enter the solution.
+# control:
+#   - {source: benchmarks.csv, surface: quasigeoid}

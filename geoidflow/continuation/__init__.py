@@ -1,0 +1,1 @@
+"""Downward continuation: the regularised inversion of the Abel-Poisson integral."""

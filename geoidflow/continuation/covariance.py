@@ -1,0 +1,132 @@
+"""Covariances of the prior in closed form, and the small solves that are built on them.
+
+The Hankel transform of k^n exp(-kz) is n! P_n(z/l) / l^(n+1), with l² = r² + z². For a band of
+depth D and points at heights Z1 and Z2, z = D + Z1 + Z2, and n is 7 between two gravity values, 6
+between gravity and potential and 5 between two potentials. The anomaly's small 2T/r is left out:
+these covariances tune the prior and precondition the solver, but never enter the solution.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geoidflow.arrays import Floats, Integers
+from geoidflow.compiled import compiled
+from geoidflow.continuation.kelvin import Image
+from geoidflow.continuation.residuals import Residuals
+
+# Columns of a table of sites.
+X, Y, Z, IS_GRAVITY, GROUP, OFFSET_VARIANCE = range(6)
+
+
+class Bands(NamedTuple):
+    """A prior as the kernels read it."""
+
+    depths: Floats
+    variances: Floats
+    constant: float
+
+
+def site_table(residuals: Residuals, image: Image, floor: float) -> Floats:
+    """One row per observation, with all that its covariances depend on."""
+    return np.column_stack(
+        [
+            image.x,
+            image.y,
+            image.z - floor,
+            residuals.is_gravity,
+            residuals.group,
+            residuals.offset_sigma**2,
+        ]
+    )
+
+
+@compiled
+def covariance_matrix(bands: Bands, sites: Floats, with_offsets: bool) -> Floats:
+    """The signal's covariance between all sites."""
+    count = sites.shape[0]
+    pairs = np.empty((4, count * (count + 1) // 2))
+    _fill_pairs(bands, sites, np.arange(count), with_offsets, pairs)
+    matrix = np.empty((count, count))
+    pair = 0
+    for i in range(count):
+        for j in range(i + 1):
+            matrix[i, j] = matrix[j, i] = pairs[3, pair]
+            pair += 1
+    return matrix
+
+
+@compiled
+def conditional_rows(bands: Bands, sites: Floats, noise: Floats, members: Integers) -> Floats:
+    """For each row of ``members``, the weights that whiten its last site given the others.
+
+    The weighted sum of the members' values is that site's prediction error over its standard
+    deviation. Rows are padded with -1 at the front; ``noise`` holds variances.
+    """
+    size = members.shape[1]
+    result = np.zeros(members.shape)
+    pairs = np.empty((4, size * (size + 1) // 2))
+    upper = np.empty((size, size))
+    for row in range(members.shape[0]):
+        skipped = 0
+        while members[row, skipped] < 0:
+            skipped += 1
+        chosen, count = members[row, skipped:], size - skipped
+        _fill_pairs(bands, sites, chosen, True, pairs)
+        pair = 0
+        for i in range(count):
+            for j in range(i + 1):
+                upper[j, i] = pairs[3, pair]
+                pair += 1
+            upper[i, i] = upper[i, i] * (1 + 1e-12) + noise[chosen[i]]
+        for j in range(count):  # Cholesky, by rows of the upper factor
+            pivot = upper[j, j:count]
+            for k in range(j):
+                earlier, factor = upper[k, j:count], upper[k, j]
+                for i in range(pivot.size):
+                    pivot[i] -= factor * earlier[i]
+            scale = 1 / math.sqrt(pivot[0])
+            for i in range(pivot.size):
+                pivot[i] *= scale
+        weights = result[row, skipped:]
+        for j in range(count - 1, -1, -1):
+            total = 1.0 if j == count - 1 else 0.0
+            for i in range(j + 1, count):
+                total -= upper[j, i] * weights[i]
+            weights[j] = total / upper[j, j]
+    return result
+
+
+@compiled
+def _fill_pairs(
+    bands: Bands, sites: Floats, chosen: Integers, with_offsets: bool, pairs: Floats
+) -> None:
+    """The lower triangle, row by row, in ``pairs[3]``; the other rows are working space."""
+    count = chosen.size * (chosen.size + 1) // 2
+    squares, heights, kinds = pairs[0, :count], pairs[1, :count], pairs[2, :count]
+    totals = pairs[3, :count]
+    pair = 0
+    for i in range(chosen.size):
+        a = chosen[i]
+        for j in range(i + 1):
+            b = chosen[j]
+            squares[pair] = (sites[a, X] - sites[b, X]) ** 2 + (sites[a, Y] - sites[b, Y]) ** 2
+            heights[pair] = sites[a, Z] + sites[b, Z]
+            kinds[pair] = sites[a, IS_GRAVITY] + sites[b, IS_GRAVITY]
+            totals[pair] = bands.constant if kinds[pair] == 0 else 0.0
+            if with_offsets and sites[a, GROUP] == sites[b, GROUP]:
+                totals[pair] += sites[a, OFFSET_VARIANCE]
+            pair += 1
+    for band in range(bands.depths.size):
+        depth = bands.depths[band]
+        scale = bands.variances[band] * depth**8
+        for pair in range(count):
+            z = depth + heights[pair]
+            inverse = 1 / (squares[pair] + z * z)
+            t = z * z * inverse  # the Legendre polynomials' argument, squared
+            both = z * inverse * (((429 * t - 693) * t + 315) * t - 35) * (1 / 16)
+            mixed = (((231 * t - 315) * t + 105) * t - 5) * (1 / 112)
+            neither = z * ((63 * t - 70) * t + 15) * (1 / 336)
+            shape = both if kinds[pair] == 2 else mixed if kinds[pair] == 1 else neither
+            totals[pair] += scale * shape * inverse**3 * math.sqrt(inverse)

@@ -1,0 +1,183 @@
+"""The Abel-Poisson integral as a product of spectra.
+
+In the Kelvin half space the integral is a plane convolution, so the residual potential is
+T = f Σ c_k exp(i k·(X, Y) - |k| Z). The sum is formed by FFT at a few Chebyshev levels in Z and
+carried to the points by cubic B-splines across and Lagrange weights upwards.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import scipy.fft
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+from geoidflow.arrays import Floats
+from geoidflow.chunks import map_points, worker_count
+from geoidflow.compiled import compiled
+from geoidflow.continuation.kelvin import Image
+from geoidflow.continuation.prior import BAND_POWER, Prior
+
+Spectrum: TypeAlias = NDArray[np.complex128]
+
+
+@dataclass(frozen=True)
+class PlaneGrid:
+    """A periodic grid of square cells in the Kelvin plane; lengths in metres."""
+
+    west: float
+    south: float
+    cell: float
+    rows: int
+    columns: int
+
+    @classmethod
+    def around(cls, x: Floats, y: Floats, cell: float, padding: float) -> "PlaneGrid":
+        """A grid that holds the points with at least ``padding`` to spare on every side."""
+        rows, columns = (
+            int(scipy.fft.next_fast_len(math.ceil((np.ptp(axis) + 2 * padding) / cell) + 6, True))
+            for axis in (y, x)
+        )
+        west = (x.min() + x.max() - columns * cell) / 2
+        south = (y.min() + y.max() - rows * cell) / 2
+        return cls(float(west), float(south), cell, rows, columns)
+
+    @cached_property
+    def phases(self) -> tuple[Floats, Floats]:
+        """Radians per cell of each wave, eastwards and northwards, as a real FFT lays them out."""
+        return (
+            2 * np.pi * scipy.fft.rfftfreq(self.columns),
+            2 * np.pi * scipy.fft.fftfreq(self.rows)[:, None],
+        )
+
+    @cached_property
+    def wavenumber(self) -> Floats:
+        """|k| of each wave, in radians per metre."""
+        return np.asarray(np.hypot(*self.phases) / self.cell)
+
+    def wave_variances(self, prior: Prior) -> Floats:
+        """The prior variance of each coefficient c_k."""
+        area = self.rows * self.columns * self.cell**2
+        variances = prior.spectrum(self.wavenumber) * (2 * np.pi) ** 2 / area
+        variances[0, 0] = prior.constant
+        return variances
+
+
+class FftOperator:
+    """The linear map from coefficients c_k to a·T + b·∂T/∂h at fixed points, and its adjoint."""
+
+    def __init__(
+        self, grid: PlaneGrid, prior: Prior, image: Image, weights: tuple[Floats, Floats]
+    ) -> None:
+        self.grid = grid
+        column, row = (image.x - grid.west) / grid.cell, (image.y - grid.south) / grid.cell
+        # Neighbours in this order touch the same part of the grid, which is still in the cache.
+        self._order = np.lexsort((column, row.astype(np.int64)))
+        levels, values, slopes = _chebyshev(image.z - prior.floor, prior.depths.min())
+        of_value = weights[0] * image.factor + weights[1] * image.factor_by_height
+        of_slope = weights[1] * image.factor * image.z_by_height
+        upwards = of_value[:, None] * values + of_slope[:, None] * slopes
+        self._points = np.column_stack([column, row, upwards])[self._order]
+        east, north = grid.phases
+        spline = (2 + np.cos(east)) * (2 + np.cos(north)) / 9
+        self._response = np.exp(-levels[:, None, None] * grid.wavenumber) / spline
+        # Rows of the padding that no point touches need no transform along them.
+        self._rows = slice(int(row.min()) - 1, int(row.max()) + 3)
+        self._points[:, 1] -= self._rows.start
+
+    def forward(self, coefficients: Spectrum) -> Floats:
+        """The functionals of the field with these coefficients."""
+        return self._unsorted(_gather(self._levels(coefficients), self._points)[:, 0])
+
+    def forward_in_chunks(self, coefficients: Spectrum) -> Floats:
+        """As :meth:`forward`, over Dask chunks: for evaluating a large grid once."""
+        inputs = {str(index): column for index, column in enumerate(self._points.T)}
+        values = map_points(_gather, self._levels(coefficients), inputs, ["value"])
+        return self._unsorted(values["value"].values)
+
+    def adjoint(self, values: Floats) -> Spectrum:
+        """Σ_i values_i × the conjugate response of point i to each wave."""
+        grid, workers = self.grid, worker_count()
+        touched = np.zeros((len(self._response), self._rows.stop - self._rows.start, grid.columns))
+        _scatter(touched, self._points, values[self._order])
+        total = np.zeros(grid.wavenumber.shape, dtype=np.complex128)
+        for level, response in zip(touched, self._response, strict=True):
+            padded = np.zeros_like(total)
+            padded[self._rows] = scipy.fft.rfft(level, workers=workers)
+            total += response * scipy.fft.fft(padded, axis=0, overwrite_x=True, workers=workers)
+        return total
+
+    def _levels(self, coefficients: Spectrum) -> Floats:
+        options = {"norm": "forward", "overwrite_x": True, "workers": worker_count()}
+        shape = (len(self._response), self._rows.stop - self._rows.start, self.grid.columns)
+        levels = np.empty(shape)
+        for level, response in zip(levels, self._response, strict=True):
+            rows = scipy.fft.ifft(response * coefficients, axis=0, **options)[self._rows]
+            level[:] = scipy.fft.irfft(rows, self.grid.columns, **options)
+        return levels
+
+    def _unsorted(self, values: Floats) -> Floats:
+        result = np.empty_like(values)
+        result[self._order] = values
+        return result
+
+
+def _chebyshev(z: Floats, shortest_depth: float) -> tuple[Floats, Floats, Floats]:
+    """Levels that span the heights, and each height's weights for the value and for ∂/∂Z."""
+    middle, half = (z.max() + z.min()) / 2, max(float(np.ptp(z)) / 2, 10.0)
+    # Enough levels for the derivative of exp(-kZ) to 0.5% at the peak of the shortest band.
+    argument = half * BAND_POWER / (shortest_depth + 2 * z.min())
+    count = next(
+        (n for n in range(2, 24) if n * n * (argument / 2) ** (n - 1) / math.factorial(n) < 5e-3),
+        24,
+    )
+    nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    basis = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
+    polynomials = chebyshev.chebvander((z - middle) / half, count - 1)
+    slopes = polynomials[:, :-1] @ chebyshev.chebder(basis) / half
+    return middle + half * nodes, polynomials @ basis, slopes
+
+
+@compiled
+def _spline(position: float) -> tuple[int, tuple[float, float, float, float]]:
+    """The first of the four nodes under a cubic B-spline, and their weights."""
+    node = int(position)
+    t = position - node
+    s = 1 - t
+    return node - 1, (s**3 / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t**3 / 6)
+
+
+@compiled
+def _gather(levels: Floats, points: Floats) -> Floats:
+    result = np.empty((points.shape[0], 1))
+    for point in range(points.shape[0]):
+        column, east = _spline(points[point, 0])
+        row, north = _spline(points[point, 1])
+        total = 0.0
+        for level in range(levels.shape[0]):
+            plane = 0.0
+            for j in range(4):
+                line = levels[level, row + j, column:]
+                plane += north[j] * (
+                    (east[0] * line[0] + east[1] * line[1])
+                    + (east[2] * line[2] + east[3] * line[3])
+                )
+            total += points[point, 2 + level] * plane
+        result[point, 0] = total
+    return result
+
+
+@compiled
+def _scatter(levels: Floats, points: Floats, values: Floats) -> None:
+    for point in range(points.shape[0]):
+        column, east = _spline(points[point, 0])
+        row, north = _spline(points[point, 1])
+        for level in range(levels.shape[0]):
+            share = values[point] * points[point, 2 + level]
+            for j in range(4):
+                line, weight = levels[level, row + j, column:], share * north[j]
+                for i in range(4):
+                    line[i] += weight * east[i]

@@ -1,0 +1,68 @@
+"""What the inversion is given: residual observations at their true positions."""
+
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from geoidflow.arrays import Booleans, Floats, Integers
+from geoidflow.reference.ellipsoid import Ellipsoid
+
+
+class Functional(IntEnum):
+    """How an observation depends on the residual potential T."""
+
+    POTENTIAL = 0  # T
+    DISTURBANCE = 1  # -∂T/∂h
+    ANOMALY = 2  # -∂T/∂h - 2T/r
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """One entry per observation, in SI units; ``height`` is ellipsoidal.
+
+    A ``group`` shares one noise estimate and holds potential or gravity, not both. Where
+    ``offset_sigma`` is positive, the whole group shares an unknown offset of about that size.
+    ``roughness`` is the gravity effect of the relief around a station: what a DEM and one density
+    get wrong grows with it.
+    """
+
+    lon: Floats
+    lat: Floats
+    height: Floats
+    functional: Integers
+    value: Floats
+    sigma: Floats
+    group: Integers
+    offset_sigma: Floats
+    roughness: Floats
+
+    def __len__(self) -> int:
+        return self.value.size
+
+    def __getitem__(self, selection: Integers | Booleans) -> "Residuals":
+        return Residuals(*(getattr(self, field.name)[selection] for field in fields(self)))
+
+    @cached_property
+    def is_gravity(self) -> Booleans:
+        """Which observations are gravity rather than potential."""
+        return np.asarray(self.functional != Functional.POTENTIAL)
+
+    def operator_weights(self, ellipsoid: Ellipsoid) -> tuple[Floats, Floats]:
+        """The factors a and b in: observation = a·T + b·∂T/∂h."""
+        decay = ellipsoid.gravity_decay(self.lat, self.height)
+        of_gravity = np.where(self.functional == Functional.ANOMALY, -decay, 0.0)
+        return np.where(self.is_gravity, of_gravity, 1.0), np.where(self.is_gravity, -1.0, 0.0)
+
+    def scrambled_order(self) -> Integers:
+        """A random-looking order that follows from the positions alone.
+
+        Subsets drawn from it survive a reordered file and barely change when stations are added.
+        """
+        state = np.zeros(len(self), dtype=np.uint64)
+        for part in (np.rint(self.lon * 1e4) % 3.6e6, np.rint(self.lat * 1e4), self.is_gravity):
+            state = (state ^ part.astype(np.int64).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+            state = (state ^ (state >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+            state ^= state >> np.uint64(29)
+        return np.lexsort((self.value, state))

@@ -1,0 +1,1 @@
+"""Height datums: their offsets, and a local W0."""

@@ -1,0 +1,1 @@
+"""Triaxial ellipsoids: fits, coordinates, gravity and geodesics."""

@@ -1,0 +1,1 @@
+"""Readers and writers. The numerical packages open no files; these do."""

@@ -1,0 +1,30 @@
+"""The units that observations may come in, and their size in SI."""
+
+from geoidflow.arrays import MGAL
+
+GRAVITY_UNITS = {"mGal": MGAL, "µGal": 1e-8, "Gal": 1e-2, "m/s²": 1.0, "µm/s²": 1e-6}
+POTENTIAL_UNITS = {"m²/s²": 1.0, "kGal·m": 10.0, "gpu": 10.0}
+LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
+
+_SPELLINGS = {
+    "milligal": "mgal",
+    "microgal": "ugal",
+    "ms-2": "m/s2",
+    "m2s-2": "m2/s2",
+    "metre": "m",
+    "meter": "m",
+    "metres": "m",
+    "meters": "m",
+    "feet": "ft",
+    "foot": "ft",
+}
+
+
+def find_unit(text: str, units: dict[str, float]) -> str | None:
+    """The unit's name as ``units`` spells it, however it was typed; None if it is not there."""
+    return next((name for name in units if _plain(name) == _plain(text)), None)
+
+
+def _plain(text: str) -> str:
+    plain = text.lower().translate(str.maketrans("µμ²", "uu2", " ^*·×._"))
+    return _SPELLINGS.get(plain, plain)

@@ -1,0 +1,157 @@
+"""Sums over degree of Legendre functions, for every order, along parallels.
+
+The recursion runs on (radius/r)^(n-m) P_nm / cos^m φ, scaled by 2^-930 (Holmes and Featherstone
+2002), which stays in range at every latitude up to degree 2700. Parallels advance together in
+lanes, so that the compiler vectorises across them, and one matrix product per run of degrees
+forms all the wanted sums.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geoidflow.arrays import Floats
+from geoidflow.compiled import compiled
+from geoidflow.harmonics.model import GravityModel
+
+HIGHEST_DEGREE = 2700
+LANES = 16
+_RUN = 128  # degrees per matrix product: their functions stay in the first-level cache
+_SCALE = 2.0**-930
+
+
+def order_sums(
+    model: GravityModel, latitude: Floats, radius: Floats, weights: Floats, *, lowered: bool = False
+) -> NDArray[np.complex128]:
+    """GM/r Σ_n weights[k, n] (R/r)^n P_nm(sin φ) (C_nm - i S_nm), of shape (parallel, k, m).
+
+    ``latitude`` is geocentric, in radians, and may run on past a pole. With ``lowered`` a last
+    sum is added in which P_nm is replaced by cos φ dP_nm/dφ + n sin φ P_nm.
+    """
+    count = latitude.size
+    padding = (0, -count % LANES)
+    ratio = model.radius / np.pad(radius, padding, mode="edge")
+    angle = np.pad(latitude, padding, mode="edge")
+    sums = _sum_degrees(
+        np.ascontiguousarray(model.cosine.T),
+        np.ascontiguousarray(model.sine.T),
+        np.ascontiguousarray(weights),
+        lowered,
+        np.sin(angle),
+        np.cos(angle),
+        ratio,
+        model.gm / model.radius * ratio,
+    )[:count]
+    if lowered:
+        sums[:, -1] *= ratio[:count, None]
+    return sums
+
+
+@compiled
+def _sum_degrees(
+    cosine: Floats,
+    sine: Floats,
+    weights: Floats,
+    lowered: bool,
+    sin_lat: Floats,
+    cos_lat: Floats,
+    ratio: Floats,
+    factor: Floats,
+) -> NDArray[np.complex128]:
+    size = cosine.shape[0]
+    kinds = weights.shape[0] + (1 if lowered else 0)
+    sums = np.zeros((ratio.size, kinds, size), dtype=np.complex128)
+    root = np.sqrt(np.arange(2 * size + 4.0))
+    inverse_root = 1 / np.maximum(root, 1.0)
+    advance, retreat = np.zeros(size + 1), np.zeros(size + 1)
+    terms = np.zeros((size, 2 * kinds))
+    functions = np.zeros((_RUN + 2, LANES))
+    part, total = np.zeros((2 * kinds, LANES)), np.zeros((2 * kinds, LANES))
+    first, second = ratio * sin_lat, ratio * ratio
+    unscale = factor / _SCALE
+    # Beyond this order the functions have not left their exponentially small range.
+    last_order = 1.05 * size * np.abs(cos_lat) + 0.03 * size + 60
+    sectoral = _SCALE
+    for m in range(size):
+        if m > last_order.max():
+            break
+        if m > 0:
+            sectoral *= root[3] if m == 1 else root[2 * m + 1] * inverse_root[2 * m]
+        _fill_recursion(m, root, inverse_root, advance, retreat)
+        _fill_terms(m, cosine[m], sine[m], weights, lowered, advance, terms)
+        for start in range(0, ratio.size, LANES):
+            lanes = slice(start, start + LANES)
+            if m > last_order[lanes].max():
+                continue
+            functions[0] = 0.0
+            functions[1] = sectoral
+            for k in range(2 * kinds):
+                total[k] = terms[m, k] * sectoral
+            for low in range(m + 1, size, _RUN):
+                run = min(_RUN, size - low)
+                _recur(functions, run, advance[low:], retreat[low:], first[lanes], second[lanes])
+                np.dot(terms[low : low + run].T, functions[2 : run + 2], part)
+                total += part
+                for lane in range(LANES):
+                    functions[0, lane] = functions[run, lane]
+                    functions[1, lane] = functions[run + 1, lane]
+            for lane in range(LANES):
+                row = start + lane
+                if m <= last_order[row]:
+                    for k in range(kinds):
+                        sums[row, k, m] = complex(
+                            total[2 * k, lane] * unscale[row], total[2 * k + 1, lane] * unscale[row]
+                        )
+        for row in range(ratio.size):
+            smaller = unscale[row] * ratio[row] * cos_lat[row]
+            unscale[row] = smaller if abs(smaller) > 1e-280 else 0.0
+    return sums
+
+
+@compiled
+def _fill_recursion(
+    m: int, root: Floats, inverse_root: Floats, advance: Floats, retreat: Floats
+) -> None:
+    """P_n = advance[n] sin φ P_(n-1) - retreat[n] P_(n-2)."""
+    for n in range(m + 1, advance.size):
+        common = root[2 * n + 1] * inverse_root[n - m] * inverse_root[n + m]
+        advance[n] = common * root[2 * n - 1]
+        retreat[n] = common * root[n + m - 1] * root[n - m - 1] * inverse_root[abs(2 * n - 3)]
+
+
+@compiled
+def _fill_terms(
+    m: int,
+    cosine: Floats,
+    sine: Floats,
+    weights: Floats,
+    lowered: bool,
+    advance: Floats,
+    terms: Floats,
+) -> None:
+    size, kinds = cosine.size, weights.shape[0]
+    for n in range(m, size):
+        for k in range(kinds):
+            terms[n, 2 * k] = weights[k, n] * cosine[n]
+            terms[n, 2 * k + 1] = -weights[k, n] * sine[n]
+    if lowered:
+        # cos φ dP_n/dφ + n sin φ P_n = (2n + 1) / advance[n] × P_(n-1)
+        for n in range(m + 1, size):
+            scale = (2 * n + 1) / advance[n]
+            terms[n - 1, 2 * kinds] = scale * cosine[n]
+            terms[n - 1, 2 * kinds + 1] = -scale * sine[n]
+
+
+@compiled
+def _recur(
+    functions: Floats, run: int, advance: Floats, retreat: Floats, first: Floats, second: Floats
+) -> None:
+    flat = functions.reshape(-1)
+    for step in range(run):
+        forward, backward = advance[step], retreat[step]
+        base = np.uint64(step * LANES)
+        for lane in range(first.size):
+            here = base + np.uint64(lane)
+            flat[here + np.uint64(2 * LANES)] = (
+                forward * first[lane] * flat[here + np.uint64(LANES)]
+                - backward * second[lane] * flat[here]
+            )

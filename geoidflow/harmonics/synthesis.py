@@ -1,0 +1,170 @@
+"""The gravity field of a global model: gravitation plus the centrifugal field."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from geoidflow.arrays import Floats, Integers, flat_floats
+from geoidflow.errors import ConvergenceError, InputError
+from geoidflow.harmonics.lattice import build_lattice, interpolate, plan_lattices
+from geoidflow.harmonics.legendre import HIGHEST_DEGREE
+from geoidflow.harmonics.model import GravityModel
+from geoidflow.harmonics.parallels import along_parallels
+from geoidflow.reference.ellipsoid import Ellipsoid
+
+# From longitude, geocentric latitude (radians) and radius to V and its geocentric gradient.
+Gravitation: TypeAlias = Callable[[Floats, Floats, Floats], Floats]
+
+_NAMES = ("potential", "gravity", "east", "north", "up")
+_REACH = 250.0  # m: how far a level surface may lie from the height where the search starts
+
+
+def gravity_field(
+    model: GravityModel,
+    ellipsoid: Ellipsoid,
+    lon: ArrayLike,
+    lat: ArrayLike,
+    height: ArrayLike,
+    *,
+    level: ArrayLike = np.nan,
+) -> xr.Dataset:
+    """The model's field at points given by geodetic degrees and ellipsoidal height in metres.
+
+    Returns ``height``, ``potential`` (W in m²/s²), ``gravity`` (|grad W| in m/s²) and the vector's
+    ``east``, ``north`` and ``up`` components along the dimension ``point``. A point with a
+    ``level`` is first moved along its normal to where W equals that level: the exact form of
+    Bruns's formula. Many points are interpolated, to better than 0.1 mm and 0.005 mGal.
+    """
+    lon, lat, height, level = flat_floats(lon, lat, height, level)
+    _check(model, lon, lat, height)
+    moves = np.isfinite(level)
+    values = np.empty((len(_NAMES), lon.size))
+    reach = _REACH if moves.any() else 0.0
+    for members, gravitation in _patches(model, ellipsoid, lon, lat, height, reach):
+        start, active = height.copy(), members
+        for _ in range(8):
+            values[:, active] = _evaluate(
+                gravitation, ellipsoid, lon[active], lat[active], height[active]
+            )
+            active = active[moves[active]]
+            step = rise_to_level(
+                values[0, active] - level[active],
+                -values[4, active],
+                ellipsoid.gravity_decay(lat[active], height[active]),
+            )
+            unsettled = ~(np.abs(step) < 1e-6)
+            active = active[unsettled]
+            height[active] += step[unsettled]
+            if active.size == 0:
+                break
+            _check_reach(model, np.abs(height[active] - start[active]).max())
+        else:
+            raise ConvergenceError(
+                f"No level surface of {model.name} was found at lon {lon[active[0]]:.5f}, "
+                f"lat {lat[active[0]]:.5f}. Check the model's coefficients."
+            )
+    fields = dict(zip(_NAMES, values, strict=True)) | {"height": height}
+    return xr.Dataset({name: ("point", array) for name, array in fields.items()})
+
+
+def gravity_grid(
+    model: GravityModel, ellipsoid: Ellipsoid, lon: ArrayLike, lat: ArrayLike, height: float = 0.0
+) -> xr.Dataset:
+    """As :func:`gravity_field`, without interpolation, on a grid at one ellipsoidal height."""
+    (lon,), (lat,) = flat_floats(lon), flat_floats(lat)
+    _check(model, lon, lat, np.array([height]))
+    latitude, radius = _geocentric(ellipsoid, lat, height)
+    gravitation = along_parallels(model, np.radians(lon)[None], latitude, radius)
+    values = _add_rotation(gravitation, ellipsoid, lat[:, None], latitude[:, None], radius[:, None])
+    fields = {name: (("lat", "lon"), array) for name, array in zip(_NAMES, values, strict=True)}
+    return xr.Dataset(fields, coords={"lat": lat, "lon": lon})
+
+
+def rise_to_level(excess: Floats, gravity: Floats, decay: Floats) -> Floats:
+    """The rise in metres over which W falls by ``excess``, with gravity weakening upwards.
+
+    It is the root of excess = g·δ·(1 - decay·δ/2), where ``decay`` is -(∂g/∂h)/g.
+    """
+    linear = excess / gravity
+    return np.asarray(2 * linear / (1 + np.sqrt(1 - 2 * decay * linear)))
+
+
+def _patches(
+    model: GravityModel,
+    ellipsoid: Ellipsoid,
+    lon: Floats,
+    lat: Floats,
+    height: Floats,
+    reach: float,
+) -> Iterator[tuple[Integers, Gravitation]]:
+    """Groups of points, each with the cheaper of the two ways to evaluate the model there."""
+    if lon.size == 0:
+        return
+    latitude, radius = _geocentric(ellipsoid, lat, height)
+    direct = []
+    for plan in plan_lattices(model.max_degree, np.radians(lon), latitude, radius, reach):
+        if plan.members.size * (3 if reach else 1) <= 2 * plan.rows.size:
+            direct.append(plan.members)
+        else:
+            yield plan.members, partial(interpolate, build_lattice(model, plan))
+    if direct:
+        yield np.concatenate(direct), partial(_directly, model)
+
+
+def _directly(model: GravityModel, lon: Floats, latitude: Floats, radius: Floats) -> Floats:
+    return along_parallels(model, lon[:, None], latitude, radius)[:, :, 0]
+
+
+def _evaluate(
+    gravitation: Gravitation, ellipsoid: Ellipsoid, lon: Floats, lat: Floats, height: Floats
+) -> Floats:
+    latitude, radius = _geocentric(ellipsoid, lat, height)
+    values = gravitation(np.radians(lon), latitude, radius)
+    return _add_rotation(values, ellipsoid, lat, latitude, radius)
+
+
+def _geocentric(ellipsoid: Ellipsoid, lat: Floats, height: ArrayLike) -> tuple[Floats, Floats]:
+    axial, polar = ellipsoid.meridian_plane(lat, height)
+    return np.arctan2(polar, axial), np.hypot(axial, polar)
+
+
+def _add_rotation(
+    gravitation: Floats, ellipsoid: Ellipsoid, lat: Floats, latitude: Floats, radius: Floats
+) -> Floats:
+    potential, east, north, outward = gravitation
+    axial = radius * np.cos(latitude)
+    centrifugal = ellipsoid.angular_velocity**2 * axial
+    north = north - centrifugal * np.sin(latitude)
+    outward = outward + centrifugal * np.cos(latitude)
+    tilt = np.radians(lat) - latitude
+    return np.stack(
+        [
+            potential + centrifugal * axial / 2,
+            np.sqrt(east**2 + north**2 + outward**2),
+            east,
+            north * np.cos(tilt) - outward * np.sin(tilt),
+            north * np.sin(tilt) + outward * np.cos(tilt),
+        ]
+    )
+
+
+def _check(model: GravityModel, lon: Floats, lat: Floats, height: Floats) -> None:
+    if model.max_degree > HIGHEST_DEGREE:
+        raise InputError(
+            f"{model.name} has degree {model.max_degree}; synthesis holds to degree "
+            f"{HIGHEST_DEGREE}. Set model.max_degree to that or less."
+        )
+    if not (np.isfinite(lon).all() and np.isfinite(height).all() and (np.abs(lat) <= 90).all()):
+        raise InputError("Coordinates must be finite, and latitudes between -90 and 90 degrees.")
+
+
+def _check_reach(model: GravityModel, distance: float) -> None:
+    if not distance <= _REACH:
+        raise InputError(
+            f"The level surface of {model.name} lies {distance:.0f} m from where it should be. "
+            "Check datum.w0 (m²/s²), the ellipsoid, and the model's GM and radius."
+        )

@@ -1,0 +1,1 @@
+"""The integrals of Stokes and Hotine, with the refinements of Fei (2000)."""

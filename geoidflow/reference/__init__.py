@@ -1,0 +1,1 @@
+"""Reference frames: level ellipsoids, tide systems, height systems and regions."""

@@ -1,0 +1,69 @@
+"""Regular grids: a DataArray with ascending ``lat`` and ``lon`` at the nodes (cell centres)."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from geoidflow.arrays import Floats, flat_floats
+from geoidflow.reference.window import Window
+
+
+def make_grid(values: ArrayLike, lon: ArrayLike, lat: ArrayLike) -> xr.DataArray:
+    """A grid from values of shape (lat, lon)."""
+    coordinates = {"lat": np.asarray(lat, float), "lon": np.asarray(lon, float)}
+    return xr.DataArray(np.asarray(values, float), dims=("lat", "lon"), coords=coordinates)
+
+
+def grid_steps(grid: xr.DataArray | xr.Dataset) -> tuple[float, float]:
+    """The spacing in longitude and in latitude, in degrees."""
+    lon, lat = grid["lon"].values, grid["lat"].values
+    return float(np.ptp(lon) / max(lon.size - 1, 1)), float(np.ptp(lat) / max(lat.size - 1, 1))
+
+
+def grid_footprint(grid: xr.DataArray | xr.Dataset) -> Window:
+    """The area that the grid's cells cover: half a cell beyond the outermost nodes."""
+    lon_step, lat_step = grid_steps(grid)
+    nodes = Window.around(grid["lon"].values, grid["lat"].values)
+    return Window(
+        nodes.west - lon_step / 2,
+        nodes.east + lon_step / 2,
+        nodes.south - lat_step / 2,
+        nodes.north + lat_step / 2,
+    )
+
+
+def node_coordinates(grid: xr.DataArray | xr.Dataset) -> tuple[Floats, Floats]:
+    """Longitude and latitude of every node, flattened row by row."""
+    lon, lat = np.meshgrid(grid["lon"].values, grid["lat"].values)
+    return lon.ravel(), lat.ravel()
+
+
+def sample_grid(
+    grid: xr.DataArray, lon: ArrayLike, lat: ArrayLike, *, to_cell_edges: bool = False
+) -> Floats:
+    """Bilinear values at points, NaN outside the grid or next to a node without data.
+
+    A grid that circles the Earth is joined at its ends. With ``to_cell_edges`` the outermost
+    nodes' values also hold for the half cell beyond them.
+    """
+    along, across = flat_floats(lon, lat)
+    values, lons, lats = grid.transpose("lat", "lon").values, grid["lon"].values, grid["lat"].values
+    lon_step, lat_step = grid_steps(grid)
+    columns, rows = lons.size, lats.size
+    window = grid_footprint(grid) if to_cell_edges else Window.around(lons, lats)
+    circles = abs(columns * lon_step - 360) < 0.01 * lon_step
+    if circles:
+        window = Window(lons[0], lons[0] + 360, window.south, window.north)
+    inside = window.contains(along, across)
+    x = np.where(inside, window.unwrap(along) - lons[0], 0) / (lon_step or 1)
+    y = np.where(inside, across - lats[0], 0) / (lat_step or 1)
+    x, y = np.clip(x, 0, columns - 1 + circles), np.clip(y, 0, rows - 1)
+    left, lower = np.floor(x).astype(int), np.floor(y).astype(int)
+    total = np.zeros(along.size)
+    for row, row_weight in ((lower, 1 - (y - lower)), (lower + 1, y - lower)):
+        for column, column_weight in ((left, 1 - (x - left)), (left + 1, x - left)):
+            weight = row_weight * column_weight
+            corner = values[row % rows, column % columns]
+            # A point on a node or an edge does not need the nodes that it gives no weight.
+            total += np.where(np.isnan(corner) & (weight < 1e-9), 0, weight * corner)
+    return np.where(inside, total, np.nan)

@@ -1,0 +1,54 @@
+"""From potential to height: the non-linear Bruns formula."""
+
+import numpy as np
+import xarray as xr
+
+from geoidflow.config.run import Config
+from geoidflow.errors import GeoidflowError
+from geoidflow.harmonics.synthesis import rise_to_level
+from geoidflow.steps.notes import with_notes
+from geoidflow.steps.place_grid import SURFACES
+
+_LONG_NAMES = {
+    "geoid": "geoid height above the ellipsoid",
+    "quasigeoid": "quasigeoid height above the ellipsoid (height anomaly)",
+}
+_PART_NAMES = {
+    "model": "the global model's part of the",
+    "terrain": "the terrain's part of the",
+    "residual": "the observations' part of the",
+    "error": "standard deviation of the",
+}
+
+
+def bruns(config: Config, grid: xr.Dataset) -> xr.Dataset:
+    """Solve W = W0 for the geoid and W = W0 - C(H) for the quasigeoid, with the full field.
+
+    Each surface comes with its model, terrain and residual parts, which add up to it, and with
+    its error if the grid has a ``residual_potential_error``.
+    """
+    gravity, height = grid["model_gravity"].values, grid["height"].values
+    decay = config.datum.level_ellipsoid().gravity_decay(grid["lat"].values[:, None], height)
+    start = height - grid["sea_level_height"].values
+    excess = grid["model_potential"].values - grid["level"].values
+    stages = [start + rise_to_level(excess, gravity, decay)]
+    for name in ("terrain_potential", "residual_potential"):
+        excess = excess + (grid[name].values if name in grid else 0.0)
+        stages.append(start + rise_to_level(excess, gravity, decay))
+    if not np.isfinite(stages[2]).all():
+        raise GeoidflowError("The geoid is not finite everywhere. Check the residuals' statistics.")
+    parts = {
+        "model": stages[0],
+        "terrain": stages[1] - stages[0],
+        "residual": stages[2] - stages[1],
+    }
+    if "residual_potential_error" in grid:
+        parts["error"] = grid["residual_potential_error"].values / gravity
+    result = xr.Dataset(coords={"lat": grid["lat"].values, "lon": grid["lon"].values})
+    for index, surface in enumerate(SURFACES):
+        attributes = {"units": "m", "long_name": _LONG_NAMES[surface]}
+        result[surface] = (("lat", "lon"), stages[2][index], attributes)
+        for part, values in parts.items():
+            attributes = {"units": "m", "long_name": f"{_PART_NAMES[part]} {surface} height"}
+            result[f"{surface}_{part}"] = (("lat", "lon"), values[index], attributes)
+    return with_notes(result)

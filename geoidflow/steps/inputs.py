@@ -1,0 +1,55 @@
+"""All inputs of a config together: their checksums, and a check that they can be used."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+from pydantic import BaseModel
+
+from geoidflow.config.run import Config
+from geoidflow.steps.notes import notes_of
+from geoidflow.steps.read_model import load_model
+from geoidflow.steps.read_observations import read_observations
+from geoidflow.steps.read_terrain import read_terrain
+from geoidflow.steps.validate import read_control
+from geoidflow.storage.sources import checksums
+
+# For each config key that names a source: the SHA-256 of each of its files.
+Checksums: TypeAlias = dict[str, dict[str, str]]
+
+
+def input_checksums(config: Config) -> Checksums:
+    """Fingerprint every file that the run reads. Nothing is downloaded for this."""
+    return {key: checksums(source, key) for key, source in _sources(config)}
+
+
+def check_inputs(config: Config) -> dict[str, Any]:
+    """Read every input as a run would, compute nothing, and tell what was understood."""
+    input_checksums(config)  # finds missing files before anything slow is read
+    model, terrain = load_model(config), read_terrain(config)
+    notes = [notes_of(terrain)]
+    if config.uses_observations:
+        notes.append(notes_of(read_observations(config, terrain)))
+    control = read_control(config)
+    warnings = [text for note in notes for text in note.pop("warnings")]
+    return {
+        "model": {"name": model.name, "max_degree": model.max_degree},
+        **{key: value for note in notes for key, value in note.items()},
+        "control": [
+            {"name": points.name, "surface": points.surface, "count": points.value.size}
+            | {"mean": float(points.value.mean())}
+            for points in control
+        ],
+        "warnings": warnings + [text for points in control for text in points.warnings],
+    }
+
+
+def _sources(value: object, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every ``source`` in the config with its key."""
+    if isinstance(value, Config) and not value.uses_observations:
+        value = value.model_copy(update={"observations": []})
+    if isinstance(value, BaseModel | list):
+        for name, inner in value if isinstance(value, BaseModel) else enumerate(value):
+            if name == "source" and inner is not None:
+                yield f"{prefix}source", inner
+            else:
+                yield from _sources(inner, f"{prefix}{name}.")

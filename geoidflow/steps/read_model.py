@@ -1,0 +1,44 @@
+"""Read and check the global model."""
+
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+from geoidflow.config.inputs import Model
+from geoidflow.config.run import Config
+from geoidflow.errors import InputError
+from geoidflow.formats.coefficients import PACKAGED_CHECKSUMS, read_model
+from geoidflow.harmonics.legendre import HIGHEST_DEGREE
+from geoidflow.harmonics.model import GravityModel
+from geoidflow.reference.tides import TideSystem
+from geoidflow.storage.sources import checksums, locate
+
+
+def load_model(config: Config) -> GravityModel:
+    """The config's model in the run's tide system. The last one is kept for the next step."""
+    contents = tuple(checksums(config.model.source, "model.source").values())
+    return _load(config.model, config.datum.tide_system, contents)
+
+
+@lru_cache(maxsize=1)
+def _load(settings: Model, tide_system: TideSystem, _contents: tuple[str, ...]) -> GravityModel:
+    source: str | Path
+    if isinstance(settings.source, str) and settings.source in PACKAGED_CHECKSUMS:
+        source = settings.source
+    else:
+        source, *others = locate(settings.source, "model.source")
+        if others:
+            raise InputError(f"model.source matches {source} and other files. Name one model.")
+    model = read_model(source, settings.max_degree)
+    if model.max_degree > HIGHEST_DEGREE:
+        raise InputError(
+            f"{source} has degree {model.max_degree}. Set model.max_degree to {HIGHEST_DEGREE} "
+            "or less."
+        )
+    if settings.tide_system and model.tide_system not in (None, settings.tide_system):
+        raise InputError(
+            f"{source} states that it is {model.tide_system}, but model.tide_system is "
+            f"{settings.tide_system}. Remove that key; datum.tide_system sets the result's system."
+        )
+    model = replace(model, tide_system=model.tide_system or settings.tide_system)
+    return model.in_tide_system(tide_system)

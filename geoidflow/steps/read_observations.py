@@ -1,0 +1,247 @@
+"""Read and check the observations."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geoidflow.arrays import MGAL, Booleans, Floats
+from geoidflow.config.inputs import FileInput
+from geoidflow.config.observations import HeightKind, Observations
+from geoidflow.config.run import Config
+from geoidflow.errors import InputError
+from geoidflow.formats.grids import read_grid
+from geoidflow.formats.tables import Table
+from geoidflow.reference.grids import sample_grid
+from geoidflow.reference.window import Window
+from geoidflow.steps.notes import line_ranges, with_notes
+from geoidflow.steps.plausibility import check_values
+from geoidflow.steps.points import read_points
+from geoidflow.steps.stations import Height, set_name
+from geoidflow.storage.sources import locate
+
+_VALUE_NAMES = {
+    "gravity": ("gravity", "g", "gobs", "observed_gravity"),
+    "gravity_disturbance": ("gravity_disturbance", "disturbance", "dg"),
+    "free_air_anomaly": ("free_air_anomaly", "free_air", "anomaly", "faa", "fa", "dg"),
+    "geopotential_number": ("geopotential_number", "geopotential", "c"),
+    "height_anomaly": ("height_anomaly", "zeta"),
+    "sea_surface_height": ("sea_surface_height", "ssh", "mss"),
+}
+# Where the quantity itself says which height it comes with.
+_USUAL_HEIGHT: dict[str, HeightKind] = {
+    "gravity_disturbance": "ellipsoidal",
+    "free_air_anomaly": "normal",
+    "geopotential_number": "ellipsoidal",
+    "height_anomaly": "normal",
+}
+_NAMED_HEIGHTS: tuple[HeightKind, ...] = ("ellipsoidal", "normal", "orthometric")
+_OFFSHORE_DEPTH = 10.0  # m: polders and docks lie higher
+_OUTSIDE = "beyond region.margin"
+_OFFSHORE = (
+    "offshore, by their negative height. Set offshore: sea_surface if that is the water depth "
+    "under a ship, offshore: sea_floor if the meter stood on the bottom, or "
+    "terrain.below_sea_level: land"
+)
+
+
+@dataclass
+class _Rows:
+    """A file's rows on their way to being stations, and what was left out."""
+
+    path: Path
+    columns: dict[str, Any]
+    skipped: dict[str, list[int]] = field(default_factory=dict)
+
+    def skip(self, which: Booleans, reason: str) -> None:
+        if which.any():
+            self.skipped.setdefault(reason, []).extend(self.columns["line"][which].tolist())
+            self.columns = {name: values[~which] for name, values in self.columns.items()}
+
+
+def read_observations(config: Config, terrain: xr.Dataset) -> xr.Dataset:
+    """The stations in and around the region; see :mod:`geoidflow.steps.stations`."""
+    files: list[_Rows] = []
+    counts, warnings = [], []
+    for index, entry in enumerate(config.observations):
+        key = f"observations.{index}"
+        paths = locate(entry.source, f"{key}.source")
+        tables = [_read(path, entry, config.region.data_window) for path in paths]
+        parts = [_stations(config, entry, key, table, terrain) for table in tables]
+        used = sum(part.columns["line"].size for part in parts)
+        warnings += [
+            f"{part.path.name}: {len(lines):,} rows were skipped "
+            f"(lines {line_ranges(lines)}): {why}."
+            for part in parts
+            for why, lines in part.skipped.items()
+            if why != _OUTSIDE
+        ]
+        if used == 0:
+            raise _nothing_near(config, key, tables, warnings)
+        skipped = [
+            {"file": part.path.name, "reason": why.split(". ")[0], "count": len(lines)}
+            | ({} if why == _OUTSIDE else {"lines": line_ranges(lines, None)})
+            for part in parts
+            for why, lines in part.skipped.items()
+        ]
+        read = used + sum(len(lines) for part in parts for lines in part.skipped.values())
+        values = np.concatenate([p.columns["value"] for p in parts]) / entry.units[entry.unit_name]
+        counts.append(
+            {"name": set_name(entry), "quantity": entry.quantity, "unit": entry.unit_name}
+            | {"height": _height_kind(entry, key, tables[0], config), "files": len(paths)}
+            | {"read": read, "used": used, "skipped": skipped}
+            | {"lowest": float(values.min()), "highest": float(values.max())}
+        )
+        for part in parts:
+            size = part.columns["line"].size
+            part.columns["group"] = np.full(size, index, dtype=np.int16)
+            part.columns["file"] = np.full(size, len(files), dtype=np.int32)
+            files.append(part)
+    stations = xr.Dataset(
+        {
+            name: ("station", np.concatenate([part.columns[name] for part in files]))
+            for name in files[0].columns
+        },
+        attrs={"files": json.dumps([part.path.name for part in files])},
+    )
+    if not config.region.window.contains(stations["lon"], stations["lat"]).any():
+        warnings.append("No station lies inside the region itself, only around it.")
+    return with_notes(stations, warnings, observations=counts)
+
+
+def _read(path: Path, entry: Observations, window: Window) -> Table:
+    kinds = [entry.height] if entry.height else list(_NAMED_HEIGHTS)
+    if entry.quantity == "geopotential_number":
+        kinds = ["ellipsoidal"]
+    elif entry.quantity == "free_air_anomaly" and not entry.height:
+        kinds.reverse()
+    names = {
+        "value": _VALUE_NAMES[entry.quantity],
+        "height": [f"{kind}_height" for kind in kinds],
+        "sigma": (f"{entry.quantity}_sigma", f"sigma_{entry.quantity}"),
+    }
+    has_height = entry.height != "terrain" and entry.quantity != "sea_surface_height"
+    return read_points(path, entry, window, ["sigma", "id"] + ["height"] * has_height, names)
+
+
+def _stations(
+    config: Config, entry: Observations, key: str, table: Table, terrain: xr.Dataset
+) -> _Rows:
+    window, count, numbers = config.region.data_window, table.lines.size, table.numbers
+    kind, size = _height_kind(entry, key, table, config), entry.units[entry.unit_name]
+    usual_sigma = MGAL if entry.is_gravity else 0.2 if "gpu" in entry.units else 0.02
+    ids = np.array([name.encode() for name in table.ids]) if table.ids else np.zeros(count, "S1")
+    columns = {
+        "lon": window.unwrap(numbers["lon"]),
+        "lat": numbers["lat"],
+        "height": numbers.get("height", np.zeros(count)),
+        "height_kind": np.full(count, Height.__members__.get(kind.upper(), Height.NORMAL), np.int8),
+        "value": numbers["value"],
+        "sigma": numbers.get("sigma", np.full(count, entry.sigma or usual_sigma / size)) * size,
+        "line": table.lines.astype(np.int32),
+        "id": ids,
+    }
+    rows = _Rows(table.path, columns, {why: list(at) for why, at in table.skipped.items()})
+    rows.skip(~window.contains(numbers["lon"], numbers["lat"]), _OUTSIDE)
+    has_sea = config.terrain is not None and config.terrain.below_sea_level == "sea"
+    if kind == "terrain":
+        height = _sampled(terrain["elevation"], rows)
+        rows.columns["height"] = np.maximum(height, 0) if has_sea else height
+        rows.skip(np.isnan(height), "outside the DEM, which is to give their height")
+    line, lat, height, value = (rows.columns[name] for name in ("line", "lat", "height", "value"))
+    check_values(str(table.path), entry, line, lat, height, value)
+    if (rows.columns["sigma"] <= 0).any():
+        raise InputError(
+            f"{table.path}, line {line[rows.columns['sigma'] <= 0][0]}: sigma must be positive. "
+            "Give the standard deviation, or remove the column."
+        )
+    rows.columns["value"] = value * size
+    if kind in ("normal", "orthometric") and entry.is_gravity:
+        offshore = height < -_OFFSHORE_DEPTH
+        if entry.offshore == "sea_surface":
+            rows.columns["height"] = np.where(height < 0, 0.0, height)
+        elif entry.offshore == "skip" and has_sea:
+            rows.skip(offshore, _OFFSHORE)
+    if entry.quantity == "sea_surface_height":
+        rows.columns["value"] = rows.columns["value"] - _dynamic_topography(
+            entry, key, window, rows
+        )
+        rows.skip(np.isnan(rows.columns["value"]), "dynamic_topography has no value there")
+    rows.skip(_repeats(rows), "duplicates of earlier rows")
+    return rows
+
+
+def _height_kind(entry: Observations, key: str, table: Table, config: Config) -> HeightKind:
+    if entry.quantity == "sea_surface_height":
+        return "normal"  # a point of the geoid: its height anomaly at the height zero
+    if entry.height == "terrain":
+        return "terrain"
+    if "height" not in table.numbers:
+        if (
+            entry.height is None
+            and config.terrain
+            and entry.quantity in ("free_air_anomaly", "height_anomaly")
+        ):
+            return "terrain"
+        if entry.height is None and entry.quantity == "height_anomaly":
+            return "normal"
+        raise InputError(
+            f"{table.path}: no column holds the stations' heights. Name it in {key}.columns, or "
+            f"set {key}.height: terrain to take them from the DEM."
+        )
+    header = table.headers.get("height", "").lower()
+    stated = next((kind for kind in _NAMED_HEIGHTS if kind in header), None)
+    kind = entry.height or stated or _USUAL_HEIGHT.get(entry.quantity)
+    if kind is None:
+        raise InputError(
+            f"{table.path}: the kind of height is not stated. Set {key}.height to ellipsoidal "
+            "(GNSS), normal or orthometric (levelled)."
+        )
+    if entry.quantity == "geopotential_number" and kind != "ellipsoidal":
+        raise InputError(
+            f"{table.path}: a geopotential number needs a GNSS height, and {header!r} is a "
+            f"levelled one. Name the ellipsoidal height in {key}.columns."
+        )
+    return kind
+
+
+def _sampled(grid: xr.DataArray, rows: _Rows) -> Floats:
+    return sample_grid(grid, rows.columns["lon"], rows.columns["lat"], to_cell_edges=True)
+
+
+def _dynamic_topography(
+    entry: Observations, key: str, window: Window, rows: _Rows
+) -> float | Floats:
+    given = entry.dynamic_topography
+    if not isinstance(given, FileInput):
+        return given
+    paths = locate(given.source, f"{key}.dynamic_topography.source")
+    grid = read_grid(
+        paths, window=window, columns=given.column_map, variable=given.variable, crs=given.crs
+    )
+    return _sampled(grid, rows)
+
+
+def _repeats(rows: _Rows) -> Booleans:
+    """Rows that equal an earlier one in position and value; they would count twice."""
+    keys = np.stack([rows.columns[name] for name in ("value", "height", "lat", "lon")])
+    order = np.lexsort(keys)
+    repeats = np.zeros(order.size, dtype=bool)
+    repeats[order[1:]] = (np.diff(keys[:, order], axis=1) == 0).all(axis=0)
+    return repeats
+
+
+def _nothing_near(config: Config, key: str, tables: list[Table], warnings: list[str]) -> InputError:
+    lon, lat = (np.concatenate([t.numbers[axis] for t in tables]) for axis in ("lon", "lat"))
+    region, name = config.region, tables[0].path
+    if lon.size == 0 or region.data_window.contains(lon, lat).any():
+        return InputError(f"{name}: no row of {key} is usable. " + " ".join(warnings))
+    swapped = " They would fit if swapped." * bool(region.data_window.contains(lat, lon).any())
+    return InputError(
+        f"{name}: no station lies within {region.margin:g} km of the region ({region.window}); "
+        f"they span {Window.around(lon, lat)}. Are latitude and longitude swapped?{swapped} "
+        f"Check {key}.columns and region."
+    )

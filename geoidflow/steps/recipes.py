@@ -1,0 +1,66 @@
+"""What determines each step, besides the steps before it: the makings of its checkpoint key."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any
+
+from geoidflow.config.run import Config
+from geoidflow.steps.inputs import Checksums
+from geoidflow.steps.results import resolved_config
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """``settings`` are key paths in the config. Raise ``version`` when a step's numbers change."""
+
+    version: int
+    settings: tuple[str, ...]
+    derived: Callable[[Config], Any] = lambda _config: None
+
+
+def _helmert_density(config: Config) -> float | None:
+    """Only orthometric heights bring the density into the removal of the model."""
+    possible = any(entry.height in (None, "orthometric") for entry in config.observations)
+    return config.terrain.density if possible and config.terrain else None
+
+
+_BOUNDS = ("region.west", "region.east", "region.south", "region.north", "region.margin")
+_DEM = tuple(f"terrain.{key}" for key in ("source", "columns", "crs", "variable", "unit", "fill"))
+_BODY = ("terrain.density", "terrain.below_sea_level", "model", "datum")
+
+RECIPES = {
+    "read_terrain": Recipe(1, (*_BOUNDS, *_DEM)),
+    "read_observations": Recipe(1, (*_BOUNDS, "observations", "terrain.below_sea_level")),
+    "place_grid": Recipe(1, ("region", "terrain.below_sea_level", "model", "datum")),
+    "remove_model": Recipe(1, ("model", "datum"), _helmert_density),
+    "remove_terrain": Recipe(1, _BODY),
+    "continue_downward": Recipe(1, ("method",)),
+    "restore_terrain": Recipe(1, _BODY, lambda config: config.uses_observations),
+    "restore_model": Recipe(1, ("model", "datum")),
+    "bruns": Recipe(1, ("datum",)),
+    "validate": Recipe(
+        1, ("control",), lambda c: ["surface" in e.model_fields_set for e in c.control]
+    ),
+}
+
+
+def step_recipe(step: str, config: Config, inputs: Checksums, upstream: list[str]) -> Any:
+    """Plain values that differ whenever the step's result may; sources stand by their content."""
+    recipe, values = RECIPES[step], resolved_config(config)
+    for key, files in inputs.items():
+        *path, last = key.split(".")
+        _lookup(values, path)[last] = [[PurePath(name).name, sha] for name, sha in files.items()]
+    return {
+        "step": step,
+        "version": recipe.version,
+        "settings": {key: _lookup(values, key.split(".")) for key in recipe.settings},
+        "derived": recipe.derived(config),
+        "upstream": upstream,
+    }
+
+
+def _lookup(values: Any, path: list[str]) -> Any:
+    for key in path:
+        values = None if values is None else values[int(key) if key.isdigit() else key]
+    return values

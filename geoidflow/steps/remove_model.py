@@ -1,0 +1,133 @@
+"""Remove the global model from the observations, at the stations' true positions."""
+
+import numpy as np
+import xarray as xr
+
+from geoidflow.arrays import MGAL, Floats, Integers
+from geoidflow.config.observations import Observations
+from geoidflow.config.run import Config
+from geoidflow.continuation.residuals import Functional
+from geoidflow.errors import InputError
+from geoidflow.harmonics.synthesis import gravity_field
+from geoidflow.reference.heights import (
+    atmospheric_correction,
+    geopotential_of_normal_height,
+    mean_plumb_line_gravity,
+    normal_height,
+)
+from geoidflow.steps.notes import with_notes
+from geoidflow.steps.read_model import load_model
+from geoidflow.steps.stations import Height, each_set, set_name, set_statistics
+
+
+def remove_model(config: Config, stations: xr.Dataset) -> xr.Dataset:
+    """Residuals g - |grad W| and W0 - C - W (Ardalan 2000, 2.9 and 2.10).
+
+    A station with a levelled height is put where the model's potential fits that height. What
+    the model misses of its position is then part of its residual: the row is an anomaly.
+    """
+    model, ellipsoid, w0 = load_model(config), config.datum.level_ellipsoid(), config.datum.w0
+    lon, lat, height, kind, value = (
+        stations[name].values for name in ("lon", "lat", "height", "height_kind", "value")
+    )
+    start, level = height.copy(), np.full(lon.size, np.nan)
+    for entry, members in each_set(config, stations):
+        levelled = members[kind[members] != Height.ELLIPSOIDAL]
+        if entry.is_gravity:
+            level[levelled] = w0 - _geopotential(config, entry, stations, levelled)
+        else:
+            start[levelled] += value[levelled]  # h = H + ζ
+    field = gravity_field(model, ellipsoid, lon, lat, start, level=level)
+    position, potential, gravity = (field[k].values for k in ("height", "potential", "gravity"))
+
+    above_sea, by_gnss = height.copy(), kind == Height.ELLIPSOIDAL
+    above_sea[by_gnss] = normal_height(ellipsoid, lat[by_gnss], w0 - potential[by_gnss])
+    residual, sigma = np.empty(lon.size), stations["sigma"].values.copy()
+    functional = np.full(lon.size, Functional.POTENTIAL, dtype=np.int8)
+    warnings = []
+    for entry, at in each_set(config, stations):
+        if entry.is_gravity:
+            observed = _full_gravity(config, entry, value[at], lat[at], above_sea[at], position[at])
+            residual[at] = observed - gravity[at]
+            residual[at] += atmospheric_correction(above_sea[at]) * entry.atmosphere
+            is_anomaly = entry.quantity == "free_air_anomaly" or (
+                (entry.quantity == "gravity") & ~by_gnss[at]
+            )
+            functional[at] = np.where(is_anomaly, Functional.ANOMALY, Functional.DISTURBANCE)
+            normal = ellipsoid.normal_gravity(lat[at], above_sea[at])
+            warnings += _doubts(entry, observed - normal, gravity[at] - normal)
+            continue
+        number = value[at]
+        if entry.quantity != "geopotential_number":
+            number = geopotential_of_normal_height(ellipsoid, lat[at], position[at] - value[at])
+            sigma[at] *= gravity[at]
+        residual[at] = w0 - number - potential[at]
+        _check_potential(entry, residual[at], model.max_degree)
+    added = {
+        "ellipsoidal_height": position,
+        "sea_level_height": above_sea,
+        "model_potential": potential,
+        "model_gravity": gravity,
+        "functional": functional,
+        "sigma": sigma,
+        "residual": residual,
+        "after_model": residual,
+    }
+    reduced = stations.assign({name: ("station", values) for name, values in added.items()})
+    statistics = set_statistics(config, reduced, "residual")
+    return with_notes(reduced, warnings, after_remove_model=statistics)
+
+
+def _geopotential(
+    config: Config, entry: Observations, stations: xr.Dataset, members: Integers
+) -> Floats:
+    """The geopotential numbers that gravity stations' levelled heights stand for."""
+    ellipsoid = config.datum.level_ellipsoid()
+    lat, height, kind, value = (
+        stations[name].values[members] for name in ("lat", "height", "height_kind", "value")
+    )
+    number = geopotential_of_normal_height(ellipsoid, lat, height)
+    at = kind == Height.ORTHOMETRIC
+    # Only the mean along the plumb line needs it, so a disturbance may pass for an anomaly.
+    gravity = _full_gravity(config, entry, value[at], lat[at], height[at], height[at])
+    density = config.terrain.density if config.terrain else 0.0
+    number[at] = height[at] * mean_plumb_line_gravity(
+        ellipsoid, lat[at], height[at], gravity, density
+    )
+    return number
+
+
+def _full_gravity(
+    config: Config,
+    entry: Observations,
+    value: Floats,
+    lat: Floats,
+    above_sea: Floats,
+    above_ellipsoid: Floats,
+) -> Floats:
+    if entry.quantity == "gravity":
+        return value
+    height = above_sea if entry.quantity == "free_air_anomaly" else above_ellipsoid
+    return value + config.datum.level_ellipsoid(entry.ellipsoid).normal_gravity(lat, height)
+
+
+def _doubts(entry: Observations, observed: Floats, modelled: Floats) -> list[str]:
+    """Real anomalies resemble the model's; a wrong sign, unit or quantity does not."""
+    if observed.size < 30 or modelled.std() < 5 * MGAL:
+        return []
+    if observed.std() < 0.2 * modelled.std() or np.corrcoef(observed, modelled)[0, 1] < -0.3:
+        return [
+            f"{set_name(entry)} does not resemble the global model. Check its sign, unit and "
+            "coordinates, and that it is not a Bouguer anomaly."
+        ]
+    return []
+
+
+def _check_potential(entry: Observations, residual: Floats, degree: int) -> None:
+    # By Kaula's rule a model leaves out about 64 m / degree of the geoid.
+    misfit = float(np.median(np.abs(residual))) / 9.8
+    if misfit > 5 + 5 * 64 / degree:
+        raise InputError(
+            f"{set_name(entry)} is typically {misfit:.0f} m off the global model. Check its unit, "
+            "and that its heights are of the kind that the set's height key says."
+        )

@@ -1,0 +1,108 @@
+"""Remove the residual terrain from the observations."""
+
+import numpy as np
+import xarray as xr
+
+from geoidflow.arrays import MGAL, Floats
+from geoidflow.config.observations import Observations
+from geoidflow.config.run import Config
+from geoidflow.continuation.residuals import Functional
+from geoidflow.reference.grids import sample_grid
+from geoidflow.reference.heights import mean_plumb_line_gravity
+from geoidflow.steps.notes import with_notes
+from geoidflow.steps.read_model import load_model
+from geoidflow.steps.read_terrain import terrain_body
+from geoidflow.steps.stations import Height, each_set, set_name, set_statistics
+from geoidflow.terrain.body import TerrainBody
+from geoidflow.terrain.effects import roughness, terrain_effect
+
+_AIRBORNE = 30.0  # m above the DEM
+
+
+def remove_terrain(config: Config, stations: xr.Dataset, terrain: xr.Dataset) -> xr.Dataset:
+    """Subtract the body's potential or attraction, as each row's functional asks."""
+    body = terrain_body(config, terrain, load_model(config).max_degree)
+    warnings: list[str] = []
+    stations = stations.assign(roughness=xr.zeros_like(stations["sigma"]))
+    if body is not None:
+        stations, warnings = _subtract(config, stations, body)
+    for entry, members in each_set(config, stations):
+        residual = stations["residual"].values[members]
+        bias = float(np.median(residual))
+        if entry.is_gravity and not entry.offset and abs(bias) > max(5 * MGAL, residual.std()):
+            warnings.append(
+                f"{set_name(entry)} is {bias / MGAL:+.1f} mGal off the model and terrain. Check "
+                "its height key and its gravity datum, or set offset: true."
+            )
+    statistics = set_statistics(config, stations, "residual")
+    return with_notes(stations, warnings, after_remove_terrain=statistics)
+
+
+def _subtract(
+    config: Config, stations: xr.Dataset, body: TerrainBody
+) -> tuple[xr.Dataset, list[str]]:
+    lon, lat, functional = (stations[name].values for name in ("lon", "lat", "functional"))
+    height = _height_above_sea(config, stations, body)
+    ground = sample_grid(body.elevation, lon, lat, to_cell_edges=True)
+    clearance = height - (np.maximum(ground, 0) if body.water_density else ground)
+    on_ground, warnings = np.zeros(lon.size, dtype=bool), []
+    for entry, members in each_set(config, stations):
+        on_ground[members], doubts = _on_ground(entry, clearance[members])
+        warnings += doubts
+    effect = terrain_effect(body, lon, lat, height, on_ground=on_ground)
+    potential, attraction = effect["potential"].values, effect["attraction"].values
+    decay = body.ellipsoid.gravity_decay(lat, height) * (functional == Functional.ANOMALY)
+    removed = np.where(
+        functional == Functional.POTENTIAL, potential, attraction - decay * potential
+    )
+    sigma, covered = stations["sigma"].values.copy(), np.isfinite(ground)
+    for entry, members in each_set(config, stations):
+        inside, outside = members[covered[members]], members[~covered[members]]
+        if outside.size:
+            # They still hold their own terrain's signal, which is noise to the inversion.
+            sigma[outside] = np.hypot(sigma[outside], removed[inside].std() if inside.size else 0)
+            warnings.append(
+                f"{set_name(entry)}: {outside.size:,} stations lie outside the DEM and count for "
+                "less. A wider DEM would make full use of them."
+            )
+    reduced = stations.assign(
+        residual=stations["residual"] - removed,
+        sigma=("station", sigma),
+        sea_level_height=("station", height),
+        roughness=("station", roughness(body, lon, lat) * (functional != Functional.POTENTIAL)),
+    )
+    return reduced, warnings
+
+
+def _height_above_sea(config: Config, stations: xr.Dataset, body: TerrainBody) -> Floats:
+    """Heights to set beside the DEM's. For GNSS heights the terrain's own geoid counts too."""
+    height: Floats = stations["sea_level_height"].values.copy()
+    at = stations["height_kind"].values == Height.ELLIPSOIDAL
+    lon, lat = stations["lon"].values[at], stations["lat"].values[at]
+    rough = terrain_effect(body, lon, lat, height[at], rough=True)
+    number = config.datum.w0 - stations["model_potential"].values[at] - rough["potential"].values
+    gravity = stations["model_gravity"].values[at] + rough["attraction"].values
+    height[at] = number / mean_plumb_line_gravity(
+        body.ellipsoid, lat, height[at], gravity, body.density
+    )
+    return height
+
+
+def _on_ground(entry: Observations, clearance: Floats) -> tuple[bool, list[str]]:
+    """Whether the DEM is bent to a set's stations. It must not be for an aircraft's."""
+    known = clearance[np.isfinite(clearance)]
+    if entry.platform != "auto" or known.size == 0:
+        return entry.platform != "air", []
+    low, typical = np.percentile(known, [10, 50])
+    if low > 0 and typical > _AIRBORNE:
+        return False, [
+            f"{set_name(entry)} lies typically {typical:.0f} m above the DEM and is taken as "
+            "airborne. If it is not, check its height key and the DEM's unit; else set "
+            "platform: air."
+        ]
+    if typical < -_AIRBORNE and np.percentile(known, 90) < 0:
+        return True, [
+            f"{set_name(entry)} lies typically {-typical:.0f} m below the DEM. Check its height "
+            "key and terrain.unit."
+        ]
+    return True, []

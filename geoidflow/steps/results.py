@@ -1,0 +1,96 @@
+"""What a run hands to its user: the grid with its attributes, and the summary."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from geoidflow.config.run import Config
+from geoidflow.steps.inputs import Checksums
+from geoidflow.steps.notes import notes_of
+from geoidflow.storage.sources import public_address
+from geoidflow.version import FORMAT_VERSION, VERSION
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """``grid`` becomes geoid.nc and ``summary`` summary.json.
+
+    ``tables`` become CSV files: columns by file name. ``steps`` has each step's dataset.
+    """
+
+    config: Config
+    grid: xr.Dataset
+    summary: dict[str, Any]
+    tables: dict[str, dict[str, list[Any]]]
+    steps: Mapping[str, xr.Dataset]
+
+
+def collect_results(
+    config: Config,
+    steps: Mapping[str, xr.Dataset],
+    inputs: Checksums,
+    timings: Sequence[Mapping[str, Any]] = (),
+) -> Results:
+    """Gather the steps' datasets and notes. A timing has a step's name, status and seconds."""
+    summary: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "software_version": VERSION,
+        "name": config.name,
+        "description": config.description,
+        "method": config.method.name,
+        "steps": list(timings),
+        "control": [],
+        "observations": [],
+        "warnings": [],
+    }
+    tables: dict[str, dict[str, list[Any]]] = {}
+    for dataset in steps.values():
+        notes = notes_of(dataset)
+        summary["warnings"] += notes.pop("warnings")
+        tables |= notes.pop("tables", {})
+        summary |= notes
+    return Results(config, _described(config, steps["bruns"], inputs), summary, tables, steps)
+
+
+def resolved_config(config: Config) -> dict[str, Any]:
+    """The config with all defaults filled in, and with no credentials in its addresses."""
+
+    def cleaned(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {k: public_address(v) if k == "url" else cleaned(v) for k, v in value.items()}
+        return [cleaned(item) for item in value] if isinstance(value, list) else value
+
+    return dict(cleaned(config.model_dump(mode="json")))
+
+
+def _described(config: Config, grid: xr.Dataset, inputs: Checksums) -> xr.Dataset:
+    ellipsoid, result = config.datum.level_ellipsoid(), grid.copy()
+    result["lat"].attrs = {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}
+    result["lon"].attrs = {"standard_name": "longitude", "units": "degrees_east", "axis": "X"}
+    for variable in result.data_vars.values():
+        variable.attrs["grid_mapping"] = "crs"
+    result["geoid"].attrs["standard_name"] = "geoid_height_above_reference_ellipsoid"
+    mapping = {
+        "grid_mapping_name": "latitude_longitude",
+        "semi_major_axis": ellipsoid.semimajor_axis,
+        "inverse_flattening": 1 / ellipsoid.flattening,
+        "longitude_of_prime_meridian": 0.0,
+    }
+    result["crs"] = xr.DataArray(0, attrs=mapping).astype("int32")
+    result.attrs = {
+        "Conventions": "CF-1.8",
+        "title": f"{config.name}: geoid and quasigeoid",
+        "source": f"geoidflow {VERSION}, method {config.method.name}",
+        "history": "geoidflow run",
+        "format_version": FORMAT_VERSION,
+        "software_version": VERSION,
+        "ellipsoid": ellipsoid.name,
+        "w0": config.datum.w0,
+        "tide_system": config.datum.tide_system,
+        "config": json.dumps(resolved_config(config)),
+        "input_checksums": json.dumps(inputs),
+    } | ({"comment": config.description} if config.description else {})
+    return result

@@ -1,0 +1,1 @@
+"""Files that a run fetches, keeps and publishes."""

@@ -1,0 +1,78 @@
+"""Content-addressed checkpoints: one netCDF file per step, named by all that determines it.
+
+A file ends in the SHA-256 of all before it, which netCDF readers ignore. Damage is therefore found
+without handing a broken file to the HDF5 library, which can crash on one.
+"""
+
+import hashlib
+import json
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import filelock
+import xarray as xr
+
+from geoidflow.formats.netcdf import load_netcdf, write_netcdf
+from geoidflow.storage.atomic import replacing
+from geoidflow.storage.sources import checksum
+from geoidflow.version import FORMAT_VERSION
+
+_SEAL = b"geoidflow-sha256:"
+_SEAL_SIZE = len(_SEAL) + 64
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A step's stored result, and how this run came by it."""
+
+    step: str
+    key: str
+    path: Path
+    status: Literal["computed", "cached"]
+    seconds: float
+
+    def load(self) -> xr.Dataset:
+        """The result in memory."""
+        return load_netcdf(self.path)
+
+
+def checkpoint_key(recipe: Any) -> str:
+    """The hash of everything that determines a step, given as plain JSON values."""
+    text = json.dumps([FORMAT_VERSION, recipe], sort_keys=True, allow_nan=False)
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def reuse_or_compute(
+    folder: Path, step: str, key: str, compute: Callable[[], xr.Dataset], *, force: bool = False
+) -> Checkpoint:
+    """Reuse an intact checkpoint, else compute and store it. Runs side by side compute it once."""
+    start, path = time.perf_counter(), folder / f"{step}-{key}.nc"
+    (folder / ".locks").mkdir(parents=True, exist_ok=True)
+    # The system releases this lock when its holder dies, however that happens.
+    with filelock.FileLock(folder / ".locks" / f"{path.stem}.lock"):
+        if not force and is_intact(path):
+            return Checkpoint(step, key, path, "cached", time.perf_counter() - start)
+        for leftover in folder.glob(f".{path.name}.*.partial"):
+            leftover.unlink()
+        dataset = compute().assign_attrs(format_version=FORMAT_VERSION, step=step, key=key)
+        with replacing(path) as temporary:
+            write_netcdf(dataset, temporary)
+            seal = _SEAL + checksum(temporary).encode()
+            with temporary.open("ab") as file:
+                file.write(seal)
+    return Checkpoint(step, key, path, "computed", time.perf_counter() - start)
+
+
+def is_intact(path: Path) -> bool:
+    """Whether a checkpoint exists and holds exactly the bytes that were written."""
+    if not path.is_file():
+        return False
+    digest, remaining = hashlib.sha256(), path.stat().st_size - _SEAL_SIZE
+    with path.open("rb") as file:
+        while remaining > 0 and (block := file.read(min(remaining, 1 << 20))):
+            digest.update(block)
+            remaining -= len(block)
+        return file.read() == _SEAL + digest.hexdigest().encode()

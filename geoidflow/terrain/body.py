@@ -1,0 +1,92 @@
+"""The residual terrain as one fixed body."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+import xarray as xr
+
+from geoidflow.arrays import MEAN_RADIUS, Floats
+from geoidflow.reference.ellipsoid import Ellipsoid
+from geoidflow.reference.grids import grid_steps
+from geoidflow.terrain.kernels import Cells, Tree, build_tree
+
+ROCK_DENSITY = 2670.0
+SEA_WATER_DENSITY = 1030.0
+
+
+@dataclass(frozen=True, eq=False)
+class TerrainBody:
+    """The mass between two surfaces, one flat-topped column per cell.
+
+    Heights are metres above sea level. Where ``elevation`` is above ``smooth`` the mass is
+    positive. Below sea level rock takes the place of water, so the density there is
+    ``density - water_density``; a water density of zero makes such ground dry land.
+    """
+
+    elevation: xr.DataArray
+    smooth: xr.DataArray
+    ellipsoid: Ellipsoid
+    density: float = ROCK_DENSITY
+    water_density: float = SEA_WATER_DENSITY
+
+    @cached_property
+    def cells(self) -> Cells:
+        """The body as the kernels read it."""
+        lon_step, lat_step = grid_steps(self.elevation)
+        lat = self.elevation["lat"].values
+        meridian, prime_vertical = self.ellipsoid.curvature_radii(lat)
+        return Cells(
+            np.require(self.elevation.values, np.float64, ["C", "W"]),
+            np.require(self.smooth.values, np.float64, ["C", "W"]),
+            float(np.radians(self.elevation["lon"].values[0])),
+            float(np.radians(lat[0])),
+            float(np.radians(lon_step)),
+            float(np.radians(lat_step)),
+            meridian,
+            prime_vertical,
+            np.cos(np.radians(lat)),
+            np.sin(np.radians(lat)),
+            self.ellipsoid.eccentricity_squared,
+            float(self.density),
+            float(self.water_density),
+        )
+
+    @cached_property
+    def tree(self) -> Tree:
+        """The multipoles of ever larger blocks of cells."""
+        return build_tree(self.cells)
+
+
+def residual_terrain(
+    elevation: xr.DataArray,
+    ellipsoid: Ellipsoid,
+    degree: int,
+    *,
+    density: float = ROCK_DENSITY,
+    water_density: float = SEA_WATER_DENSITY,
+) -> TerrainBody:
+    """The body between a DEM and that DEM low-passed at a spherical harmonic degree.
+
+    What is filtered is each column's mass, so the body holds no long waves along coasts either.
+    """
+    submerged = 1 - water_density / density
+    heights = elevation.values
+    as_rock = _low_pass(elevation.copy(data=np.where(heights < 0, submerged, 1) * heights), degree)
+    smooth = elevation.copy(data=np.where(as_rock < 0, as_rock / submerged, as_rock))
+    return TerrainBody(elevation, smooth, ellipsoid, density, water_density)
+
+
+def _low_pass(grid: xr.DataArray, degree: int) -> Floats:
+    """Taper from 0.9 to 1.1 of the degree. Mirrored edges keep a narrow DEM free of steps."""
+    lon_step, lat_step = np.radians(grid_steps(grid))
+    rows, columns = grid.shape
+    width = MEAN_RADIUS * lon_step * np.cos(np.radians(grid["lat"].values.mean()))
+    east = np.pi * np.arange(columns) / (columns * width) * MEAN_RADIUS
+    north = np.pi * np.arange(rows) / (rows * lat_step)
+    east, north = east[east < 1.1 * degree], north[north < 1.1 * degree]
+    taper = np.clip((np.hypot(east, north[:, None]) / degree - 0.9) / 0.2, 0, 1)
+    kept = scipy.fft.dct(scipy.fft.dct(grid.values, axis=1)[:, : east.size], axis=0)[: north.size]
+    kept *= np.cos(np.pi / 2 * taper) ** 2
+    return np.asarray(scipy.fft.idct(scipy.fft.idct(kept, n=rows, axis=0), n=columns, axis=1))

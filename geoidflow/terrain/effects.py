@@ -1,0 +1,133 @@
+"""Potential and attraction of the residual terrain, above, on and inside the masses."""
+
+import numpy as np
+import scipy.ndimage
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from geoidflow.arrays import MEAN_RADIUS, NEWTON_CONSTANT, Booleans, Floats, flat_floats
+from geoidflow.chunks import map_points
+from geoidflow.reference.grids import grid_footprint, grid_steps, sample_grid
+from geoidflow.terrain.body import TerrainBody
+from geoidflow.terrain.kernels import AS_IS, BEND_BOTH, BEND_SMOOTH, Cells, Tree, sum_body
+
+# A station this close to the DEM stands on it: its height above sea level is often known no
+# better, and being just inside a prism would cost 0.2 mGal a metre.
+_CONTACT = 2.0
+
+
+def newton_effect(
+    body: TerrainBody, lon: ArrayLike, lat: ArrayLike, height: ArrayLike
+) -> xr.Dataset:
+    """Newton's integral over the body: ``potential`` (m²/s²) and downward ``attraction`` (m/s²).
+
+    Heights are above sea level.
+    """
+    lon, lat, height = flat_floats(lon, lat, height)
+    return _sum(body, lon, lat, height, np.full(lon.size, float(AS_IS)), rough=False)
+
+
+def terrain_effect(
+    body: TerrainBody,
+    lon: ArrayLike,
+    lat: ArrayLike,
+    height: ArrayLike,
+    *,
+    on_ground: ArrayLike = False,
+    rough: bool = False,
+) -> xr.Dataset:
+    """What separates the real field from the harmonic field of the smoothed Earth.
+
+    That is :func:`newton_effect` plus the harmonic correction for points below the smooth
+    surface. For the attraction at points ``on_ground`` the DEM is bent to the point's height.
+    ``rough`` gives up millimetres and tenths of a milligal for speed.
+    """
+    lon, lat, height, grounded = flat_floats(lon, lat, height, on_ground)
+    covered = grid_footprint(body.elevation).contains(lon, lat)
+    bending = np.where(covered & (not rough), float(BEND_SMOOTH), float(AS_IS))
+    stands = np.flatnonzero(covered & (grounded > 0))
+    height[stands], bent = _settle(body, lon[stands], lat[stands], height[stands])
+    bending[stands[bent]] = BEND_BOTH
+    effect = _sum(body, lon, lat, height, bending, rough)
+    potential, attraction = _harmonic_correction(body, lon, lat, height)
+    effect["potential"] += potential
+    effect["attraction"] += attraction
+    return effect
+
+
+def terrain_potential(body: TerrainBody, lon: Floats, lat: Floats, height: Floats) -> Floats:
+    """The potential of :func:`terrain_effect` alone, which needs no bending."""
+    newton: Floats = newton_effect(body, lon, lat, height)["potential"].values
+    return newton + _harmonic_correction(body, lon, lat, height)[0]
+
+
+def roughness(body: TerrainBody, lon: Floats, lat: Floats) -> Floats:
+    """The rms attraction, as a plate, of the relief within about 5 km; zero outside the DEM."""
+    dem = body.elevation
+    lon_step, lat_step = MEAN_RADIUS * np.radians(grid_steps(dem))
+    cells = 5000 / np.array([lat_step, lon_step * np.cos(np.radians(dem["lat"].values.mean()))])
+    size = 2 * np.maximum(np.rint(cells), 1).astype(int) + 1
+    heights = np.maximum(dem.values, 0) if body.water_density else dem.values
+    relief = heights - scipy.ndimage.uniform_filter(heights, size)
+    variance = dem.copy(data=scipy.ndimage.uniform_filter(relief**2, size))
+    local = np.nan_to_num(sample_grid(variance, lon, lat, to_cell_edges=True))
+    return np.asarray(2 * np.pi * NEWTON_CONSTANT * body.density * np.sqrt(np.maximum(local, 0)))
+
+
+def _settle(body: TerrainBody, lon: Floats, lat: Floats, height: Floats) -> tuple[Floats, Booleans]:
+    """The heights at which stations meet the DEM, and which of them need it bent."""
+    dem = body.elevation
+    lon_step, lat_step = grid_steps(dem)
+    column = (grid_footprint(dem).unwrap(lon) - dem["lon"].values[0]) / lon_step
+    row = (lat - dem["lat"].values[0]) / lat_step
+    cell = dem.values[
+        np.clip(np.rint(row).astype(int), 0, dem.shape[0] - 1),
+        np.clip(np.rint(column).astype(int), 0, dem.shape[1] - 1),
+    ]
+    slope = sample_grid(dem, lon, lat, to_cell_edges=True)
+    afloat = (body.water_density > 0) & (slope < -_CONTACT) & (np.abs(height) <= _CONTACT)
+    on_slope = np.abs(height - slope) <= _CONTACT
+    on_cell = np.abs(height - cell) <= np.minimum(_CONTACT, np.abs(height - slope))
+    settled = np.select([afloat, on_cell, on_slope], [0.0, cell, slope], height)
+    return settled, ~((afloat & (cell < 0)) | on_cell)
+
+
+def _harmonic_correction(
+    body: TerrainBody, lon: Floats, lat: Floats, height: Floats
+) -> tuple[Floats, Floats]:
+    """Inside the smoothed Earth, at depth d, the field is the continued one less 2πGρd²."""
+    smooth = sample_grid(body.smooth, lon, lat, to_cell_edges=True)
+    potential, attraction = np.zeros(lon.size), np.zeros(lon.size)
+    layers = (
+        (body.density - body.water_density, smooth),
+        (body.water_density, np.maximum(smooth, 0)),
+    )
+    for density, surface in layers:
+        depth = np.nan_to_num(np.maximum(surface - height, 0))
+        potential -= 2 * np.pi * NEWTON_CONSTANT * density * depth**2
+        attraction -= 4 * np.pi * NEWTON_CONSTANT * density * depth
+    return potential, attraction
+
+
+def _sum(
+    body: TerrainBody, lon: Floats, lat: Floats, height: Floats, bending: Floats, rough: bool
+) -> xr.Dataset:
+    lon = grid_footprint(body.elevation).unwrap(lon)
+    # Neighbours in the list then walk the same part of the tree, which is still in the cache.
+    order = np.lexsort((lon, np.floor(lat / (8 * grid_steps(body.elevation)[1]))))
+    position = body.ellipsoid.cartesian(lon[order], lat[order], height[order])
+    inputs = {
+        "lon": np.radians(lon[order]),
+        "lat": np.radians(lat[order]),
+        "height": height[order],
+        "bending": bending[order],
+        **dict(zip("xyz", position.T, strict=True)),
+    }
+    effect = map_points(
+        _sum_block, (body.cells, body.tree, rough), inputs, ("potential", "attraction")
+    )
+    return (NEWTON_CONSTANT * effect).isel(point=np.argsort(order))
+
+
+def _sum_block(shared: tuple[Cells, Tree, bool], points: Floats) -> Floats:
+    return sum_body(*shared, points)

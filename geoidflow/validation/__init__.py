@@ -1,0 +1,1 @@
+"""Judging a result by control points."""

@@ -1,0 +1,5 @@
+"""One Prefect task per step."""
+
+from geoidflow.telemetry import switch_off_telemetry
+
+switch_off_telemetry()
