@@ -26,7 +26,10 @@ def compute_geoid(config: Config, out: Path, force: bool = False) -> Results:
             grid = steps.place_grid(run, terrain)
             less_model = steps.remove_model(run, stations)
             residuals = steps.remove_terrain(run, less_model, terrain)
-            potential = steps.continue_downward(run, residuals, grid)
+            if config.method.name == "abel_poisson":
+                potential = steps.continue_downward(run, residuals, grid)
+            else:
+                potential = steps.integrate(run, residuals, grid, terrain)
             done = [terrain, stations, grid, less_model, residuals, potential]
         else:
             potential = steps.place_grid(run, terrain)
@@ -35,4 +38,5 @@ def compute_geoid(config: Config, out: Path, force: bool = False) -> Results:
         with_model = steps.restore_model(run, with_terrain)
         result = steps.bruns(run, with_model)
         control = steps.validate(run, result)
-    return publish(run, [*done, with_terrain, with_model, result, control])
+        analyses = steps.analyse(run, result)
+    return publish(run, [*done, with_terrain, with_model, result, control, *analyses])

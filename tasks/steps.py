@@ -1,7 +1,12 @@
 """The checkpointed tasks, in the order of the method."""
 
+from collections.abc import Callable
+
+import xarray as xr
+
 from geoidflow.steps import bruns as to_heights
 from geoidflow.steps import continue_downward as continuation
+from geoidflow.steps import integrate as integration
 from geoidflow.steps import place_grid as placing
 from geoidflow.steps import read_observations as observations
 from geoidflow.steps import read_terrain as dem
@@ -9,6 +14,7 @@ from geoidflow.steps import remove_model as model_removal
 from geoidflow.steps import remove_terrain as terrain_removal
 from geoidflow.steps import restore
 from geoidflow.steps import validate as validation
+from geoidflow.steps.analyses import requested_analyses
 from geoidflow.storage.checkpoints import Checkpoint
 from geoidflow.tasks.checkpointing import Run, checkpointed, step_task
 
@@ -52,6 +58,12 @@ def continue_downward(run: Run, stations: Checkpoint, grid: Checkpoint) -> Check
 
 
 @step_task
+def integrate(run: Run, stations: Checkpoint, grid: Checkpoint, terrain: Checkpoint) -> Checkpoint:
+    """Grid the residuals and integrate them by Stokes or Hotine."""
+    return checkpointed(run, integration.integrate, stations, grid, terrain)
+
+
+@step_task
 def restore_terrain(run: Run, grid: Checkpoint, terrain: Checkpoint) -> Checkpoint:
     """Restore the terrain's potential on the grid."""
     return checkpointed(run, restore.restore_terrain, grid, terrain)
@@ -73,3 +85,16 @@ def bruns(run: Run, grid: Checkpoint) -> Checkpoint:
 def validate(run: Run, result: Checkpoint) -> Checkpoint:
     """Compare the result with the control points."""
     return checkpointed(run, validation.validate, result)
+
+
+def analyse(run: Run, result: Checkpoint) -> list[Checkpoint]:
+    """One task for each optional step that the config asks for."""
+    return [_analysis_task(step)(run, result) for step in requested_analyses(run.config)]
+
+
+def _analysis_task(step: Callable[..., xr.Dataset]) -> Callable[[Run, Checkpoint], Checkpoint]:
+    def analysis(run: Run, result: Checkpoint) -> Checkpoint:
+        return checkpointed(run, step, result)
+
+    analysis.__name__, analysis.__doc__ = step.__name__, step.__doc__
+    return step_task(analysis)

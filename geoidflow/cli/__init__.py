@@ -6,13 +6,22 @@ from typing import Annotated
 
 import typer
 
-from geoidflow.cli import configuring, running
+from geoidflow.cli import (
+    configuring,
+    converting,
+    datum,
+    ellipsoid,
+    integrals,
+    operating,
+    running,
+    telluroid,
+)
 from geoidflow.cli.terminal import complain
 from geoidflow.errors import GeoidflowError, InputError
 from geoidflow.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for module in (running, configuring):
+for module in (running, configuring, operating, converting, telluroid, integrals, datum, ellipsoid):
     app.add_typer(module.commands)
 
 

@@ -48,6 +48,7 @@ class Model(Section):
     source: ModelSource
     max_degree: int | None = Field(None, ge=2, le=HIGHEST_DEGREE)
     tide_system: Annotated[TideSystem, LOOSE] | None = None
+    harmonics: Annotated[Literal["spherical", "ellipsoidal"], LOOSE] = "spherical"
 
     @model_validator(mode="before")
     @classmethod

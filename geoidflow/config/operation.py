@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from geoidflow.chunks import DEFAULT_CHUNK_SIZE
-from geoidflow.config.base import Section
+from geoidflow.config.base import LocalPath, Section
 
 
 class Compute(Section):
@@ -11,3 +11,10 @@ class Compute(Section):
 
     workers: int | None = Field(None, ge=1)
     chunk_size: int = Field(DEFAULT_CHUNK_SIZE, ge=1)
+
+
+class OperationKeys(Section):
+    """The top-level keys that say how a run is carried out."""
+
+    compute: Compute = Compute()
+    checkpoints: LocalPath | None = None

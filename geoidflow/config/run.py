@@ -4,16 +4,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from geoidflow.config.base import LocalPath, Section, Text, as_list
+from geoidflow.config.analyses import AnalysisKeys
+from geoidflow.config.base import Text, as_list
 from geoidflow.config.frame import Datum, Region
 from geoidflow.config.inputs import Control, Model, Terrain
 from geoidflow.config.method import Method
 from geoidflow.config.observations import Observations
-from geoidflow.config.operation import Compute
+from geoidflow.config.operation import OperationKeys
 from geoidflow.config.output import Output
 
 
-class Config(Section):
+class Config(OperationKeys, AnalysisKeys):
     """A checked config, with every path absolute."""
 
     format_version: Literal[1] = 1
@@ -27,8 +28,6 @@ class Config(Section):
     method: Method = Method()
     control: Annotated[list[Control], BeforeValidator(as_list)] = []
     output: Output = Output()
-    compute: Compute = Compute()
-    checkpoints: LocalPath | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -3,8 +3,10 @@
 import xarray as xr
 
 from geoidflow.config.run import Config
+from geoidflow.steps.analyses import requested_analyses
 from geoidflow.steps.bruns import bruns
 from geoidflow.steps.continue_downward import continue_downward
+from geoidflow.steps.integrate import integrate
 from geoidflow.steps.place_grid import place_grid
 from geoidflow.steps.read_observations import read_observations
 from geoidflow.steps.read_terrain import read_terrain
@@ -23,9 +25,14 @@ def run_steps(config: Config) -> dict[str, xr.Dataset]:
         stations = done["read_observations"] = read_observations(config, terrain)
         stations = done["remove_model"] = remove_model(config, stations)
         stations = done["remove_terrain"] = remove_terrain(config, stations, terrain)
-        grid = done["continue_downward"] = continue_downward(config, stations, grid)
+        if config.method.name == "abel_poisson":
+            grid = done["continue_downward"] = continue_downward(config, stations, grid)
+        else:
+            grid = done["integrate"] = integrate(config, stations, grid, terrain)
     grid = done["restore_terrain"] = restore_terrain(config, grid, terrain)
     grid = done["restore_model"] = restore_model(config, grid)
     done["bruns"] = bruns(config, grid)
     done["validate"] = validate(config, done["bruns"])
+    for analysis in requested_analyses(config):
+        done[analysis.__name__] = analysis(config, done["bruns"])
     return done

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
+from geoidflow.config.inputs import Terrain
 from geoidflow.config.run import Config
 from geoidflow.steps.inputs import Checksums
 from geoidflow.steps.results import resolved_config
@@ -26,7 +27,7 @@ def _helmert_density(config: Config) -> float | None:
 
 
 _BOUNDS = ("region.west", "region.east", "region.south", "region.north", "region.margin")
-_DEM = tuple(f"terrain.{key}" for key in ("source", "columns", "crs", "variable", "unit", "fill"))
+_DEM = tuple(f"terrain.{key}" for key in Terrain.model_fields if key != "density")
 _BODY = ("terrain.density", "terrain.below_sea_level", "model", "datum")
 
 RECIPES = {
@@ -36,9 +37,12 @@ RECIPES = {
     "remove_model": Recipe(1, ("model", "datum"), _helmert_density),
     "remove_terrain": Recipe(1, _BODY),
     "continue_downward": Recipe(1, ("method",)),
+    "integrate": Recipe(1, ("method",)),
+    "unify_datums": Recipe(1, ("height_datums",)),
+    "fit_ellipsoid": Recipe(1, ("ellipsoid_fit",)),
     "restore_terrain": Recipe(1, _BODY, lambda config: config.uses_observations),
     "restore_model": Recipe(1, ("model", "datum")),
-    "bruns": Recipe(1, ("datum",)),
+    "bruns": Recipe(1, ("datum", "method.bruns")),
     "validate": Recipe(
         1, ("control",), lambda c: ["surface" in e.model_fields_set for e in c.control]
     ),

@@ -8,7 +8,6 @@ from geoidflow.config.observations import Observations
 from geoidflow.config.run import Config
 from geoidflow.continuation.residuals import Functional
 from geoidflow.errors import InputError
-from geoidflow.harmonics.synthesis import gravity_field
 from geoidflow.reference.heights import (
     atmospheric_correction,
     geopotential_of_normal_height,
@@ -17,6 +16,7 @@ from geoidflow.reference.heights import (
 )
 from geoidflow.steps.notes import with_notes
 from geoidflow.steps.read_model import load_model
+from geoidflow.steps.reference_field import reference_field
 from geoidflow.steps.stations import Height, each_set, set_name, set_statistics
 
 
@@ -37,7 +37,7 @@ def remove_model(config: Config, stations: xr.Dataset) -> xr.Dataset:
             level[levelled] = w0 - _geopotential(config, entry, stations, levelled)
         else:
             start[levelled] += value[levelled]  # h = H + ζ
-    field = gravity_field(model, ellipsoid, lon, lat, start, level=level)
+    field = reference_field(config, lon, lat, start, level=level)
     position, potential, gravity = (field[k].values for k in ("height", "potential", "gravity"))
 
     above_sea, by_gnss = height.copy(), kind == Height.ELLIPSOIDAL

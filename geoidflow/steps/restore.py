@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from geoidflow.config.run import Config
-from geoidflow.harmonics.synthesis import gravity_field
 from geoidflow.steps.notes import with_notes
 from geoidflow.steps.place_grid import grid_points, with_values
 from geoidflow.steps.read_model import load_model
 from geoidflow.steps.read_terrain import terrain_body
+from geoidflow.steps.reference_field import reference_field
 from geoidflow.terrain.effects import terrain_potential
 
 
@@ -30,6 +30,6 @@ def restore_terrain(config: Config, grid: xr.Dataset, terrain: xr.Dataset) -> xr
 
 def restore_model(config: Config, grid: xr.Dataset) -> xr.Dataset:
     """Add ``model_potential`` and ``model_gravity``, both with the centrifugal part."""
-    field = gravity_field(load_model(config), config.datum.level_ellipsoid(), *grid_points(grid))
+    field = reference_field(config, *grid_points(grid))
     potential, gravity = field["potential"].values, field["gravity"].values
     return with_notes(with_values(grid, model_potential=potential, model_gravity=gravity))

@@ -47,12 +47,21 @@ def collect_results(
         "warnings": [],
     }
     tables: dict[str, dict[str, list[Any]]] = {}
+    grid = steps["bruns"]
     for dataset in steps.values():
         notes = notes_of(dataset)
         summary["warnings"] += notes.pop("warnings")
         tables |= notes.pop("tables", {})
         summary |= notes
-    return Results(config, _described(config, steps["bruns"], inputs), summary, tables, steps)
+        if "geoid" not in dataset:  # an optional step may add grids of its own
+            grid = grid.assign(
+                {
+                    k: v
+                    for k, v in dataset.items()
+                    if v.attrs.get("long_name") and v.dims == ("lat", "lon")
+                }
+            )
+    return Results(config, _described(config, grid, inputs), summary, tables, steps)
 
 
 def resolved_config(config: Config) -> dict[str, Any]:

@@ -1,0 +1,5 @@
+"""Commands for using a result: convert and heights."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""``geoidflow datum``."""
+
+import typer
+
+commands = typer.Typer()

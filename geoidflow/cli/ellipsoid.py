@@ -1,0 +1,5 @@
+"""``geoidflow ellipsoid``."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""Commands for the integrals of Stokes and Hotine."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""``geoidflow telluroid``."""
+
+import typer
+
+commands = typer.Typer()
