@@ -1,0 +1,1 @@
+"""Benchmarks: ``python -m benchmarks [NAME ...]``. Each module's ``measure`` yields its figures."""
