@@ -17,7 +17,20 @@ def compiled(function: Kernel) -> Kernel:
 
     Sums are never reordered, which keeps results independent of how the work is chunked.
     """
-    options: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+    return _compile(function)
+
+
+def compiled_inner(function: Kernel) -> Kernel:
+    """As :func:`compiled`, for a function that creates no arrays and is called very often.
+
+    It keeps no reference counts. Threads that share an array would otherwise fight over its count
+    on every call.
+    """
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: Kernel, **options: Any) -> Kernel:
+    options |= {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
     try:
         return cast(Kernel, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the installation nor the home folder is writable

@@ -150,3 +150,11 @@ def test_the_result_does_not_depend_on_chunks_or_workers():
         with dask.config.set({"num_workers": workers, CHUNK_SIZE_KEY: size}):
             results.append(terrain_effect(body, east, 45 + north, 900 * up, on_ground=True))
     xr.testing.assert_identical(*results)
+
+
+def test_a_density_grid_gives_each_place_its_own_plate():
+    body = flat(300, 100)
+    density = xr.where(body.elevation["lon"] < 0, 2000.0, 3000.0).broadcast_like(body.elevation)
+    varied = TerrainBody(body.elevation, body.smooth, GRS80, density)
+    effect = terrain_effect(varied, [-0.5, 0.5], 0, 300, on_ground=True)["attraction"].values
+    assert effect == pytest.approx(2 * np.pi * G * 200 * np.array([2000, 3000]), rel=0.012)

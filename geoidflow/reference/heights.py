@@ -30,7 +30,7 @@ def normal_height(ellipsoid: Ellipsoid, lat: ArrayLike, geopotential: ArrayLike)
 
 
 def mean_plumb_line_gravity(
-    ellipsoid: Ellipsoid, lat: Floats, height: Floats, gravity: Floats, density: float
+    ellipsoid: Ellipsoid, lat: Floats, height: Floats, gravity: Floats, density: float | Floats
 ) -> Floats:
     """Helmert's mean gravity between a station and the geoid, so that C = mean × H.
 

@@ -83,7 +83,7 @@ def _height_above_sea(config: Config, stations: xr.Dataset, body: TerrainBody) -
     number = config.datum.w0 - stations["model_potential"].values[at] - rough["potential"].values
     gravity = stations["model_gravity"].values[at] + rough["attraction"].values
     height[at] = number / mean_plumb_line_gravity(
-        body.ellipsoid, lat, height[at], gravity, body.density
+        body.ellipsoid, lat, height[at], gravity, body.density_at(lon, lat)
     )
     return height
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from geoidflow.arrays import MEAN_RADIUS, Floats
 from geoidflow.reference.ellipsoid import Ellipsoid
-from geoidflow.reference.grids import grid_steps
+from geoidflow.reference.grids import grid_steps, sample_grid
 from geoidflow.terrain.kernels import Cells, Tree, build_tree
 
 ROCK_DENSITY = 2670.0
@@ -22,14 +22,22 @@ class TerrainBody:
 
     Heights are metres above sea level. Where ``elevation`` is above ``smooth`` the mass is
     positive. Below sea level rock takes the place of water, so the density there is
-    ``density - water_density``; a water density of zero makes such ground dry land.
+    ``density - water_density``; a water density of zero makes such ground dry land. The
+    density is one number, or a grid on the DEM's nodes.
     """
 
     elevation: xr.DataArray
     smooth: xr.DataArray
     ellipsoid: Ellipsoid
-    density: float = ROCK_DENSITY
+    density: float | xr.DataArray = ROCK_DENSITY
     water_density: float = SEA_WATER_DENSITY
+
+    def density_at(self, lon: Floats, lat: Floats) -> Floats:
+        """The rock's density under points; its mean beyond the DEM."""
+        if not isinstance(self.density, xr.DataArray):
+            return np.full(lon.size, float(self.density))
+        sampled = sample_grid(self.density, lon, lat, to_cell_edges=True)
+        return np.nan_to_num(sampled, nan=float(self.density.mean()))
 
     @cached_property
     def cells(self) -> Cells:
@@ -49,7 +57,7 @@ class TerrainBody:
             np.cos(np.radians(lat)),
             np.sin(np.radians(lat)),
             self.ellipsoid.eccentricity_squared,
-            float(self.density),
+            np.broadcast_to(np.asarray(self.density, dtype=np.float64), self.elevation.shape),
             float(self.water_density),
         )
 
@@ -64,17 +72,17 @@ def residual_terrain(
     ellipsoid: Ellipsoid,
     degree: int,
     *,
-    density: float = ROCK_DENSITY,
+    density: float | xr.DataArray = ROCK_DENSITY,
     water_density: float = SEA_WATER_DENSITY,
 ) -> TerrainBody:
     """The body between a DEM and that DEM low-passed at a spherical harmonic degree.
 
-    What is filtered is each column's mass, so the body holds no long waves along coasts either.
+    What is filtered is each column's mass, so the body holds no long waves along coasts or
+    where the density changes.
     """
-    submerged = 1 - water_density / density
-    heights = elevation.values
-    as_rock = _low_pass(elevation.copy(data=np.where(heights < 0, submerged, 1) * heights), degree)
-    smooth = elevation.copy(data=np.where(as_rock < 0, as_rock / submerged, as_rock))
+    rock, heights = np.asarray(density), elevation.values
+    mass = _low_pass(elevation.copy(data=(rock - water_density * (heights < 0)) * heights), degree)
+    smooth = elevation.copy(data=mass / (rock - water_density * (mass < 0)))
     return TerrainBody(elevation, smooth, ellipsoid, density, water_density)
 
 

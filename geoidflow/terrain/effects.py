@@ -71,7 +71,9 @@ def roughness(body: TerrainBody, lon: Floats, lat: Floats) -> Floats:
     relief = heights - scipy.ndimage.uniform_filter(heights, size)
     variance = dem.copy(data=scipy.ndimage.uniform_filter(relief**2, size))
     local = np.nan_to_num(sample_grid(variance, lon, lat, to_cell_edges=True))
-    return np.asarray(2 * np.pi * NEWTON_CONSTANT * body.density * np.sqrt(np.maximum(local, 0)))
+    return np.asarray(
+        2 * np.pi * NEWTON_CONSTANT * body.density_at(lon, lat) * np.sqrt(np.maximum(local, 0))
+    )
 
 
 def _settle(body: TerrainBody, lon: Floats, lat: Floats, height: Floats) -> tuple[Floats, Booleans]:
@@ -99,7 +101,7 @@ def _harmonic_correction(
     smooth = sample_grid(body.smooth, lon, lat, to_cell_edges=True)
     potential, attraction = np.zeros(lon.size), np.zeros(lon.size)
     layers = (
-        (body.density - body.water_density, smooth),
+        (body.density_at(lon, lat) - body.water_density, smooth),
         (body.water_density, np.maximum(smooth, 0)),
     )
     for density, surface in layers:

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from geoidflow.arrays import Floats, Integers
-from geoidflow.compiled import compiled
+from geoidflow.compiled import compiled, compiled_inner
 
 # How the nine cells around a point enter its attraction.
 AS_IS, BEND_SMOOTH, BEND_BOTH = 0, 1, 2
 
-_OPENING = 4.0  # a block is one multipole beyond this many of its radii
-_PRISM_REACH = 2.2  # exact prisms within this many cell sizes
+_OPENING = 3.2  # a block is one multipole beyond this many of its radii
+_PRISM_REACH = 1.9  # exact prisms within this many cell sizes
 
 # Columns of a node: centre, radius, mass, dipole, then second moments xx, yy, zz, xy, xz, yz.
 _RADIUS, _MASS, _DIPOLE, _SECOND, _NODE_SIZE = 3, 4, 5, 8, 14
@@ -39,7 +39,7 @@ class Cells(NamedTuple):
     cos_lat: Floats
     sin_lat: Floats
     eccentricity_squared: float
-    density: float
+    density: Floats
     water_density: float
 
 
@@ -89,7 +89,7 @@ def _fill_tree(cells: Cells, tree: Tree) -> None:
             node[_SECOND + pair] = 3 * node[_SECOND + pair] - (trace if pair < 3 else 0.0)
 
 
-@compiled
+@compiled_inner
 def _cell_moments(
     cells: Cells, row: int, column: int, cos_lon: float, sin_lon: float, node: Floats
 ) -> None:
@@ -100,7 +100,7 @@ def _cell_moments(
     width, length = axial * cells.lon_step, (cells.meridian[row] + middle) * cells.lat_step
     mass = first = second = 0.0
     for density, upper, lower in (
-        (cells.density - cells.water_density, top - middle, bottom - middle),
+        (cells.density[row, column] - cells.water_density, top - middle, bottom - middle),
         (cells.water_density, max(top, 0.0) - middle, max(bottom, 0.0) - middle),
     ):
         mass += density * width * length * (upper - lower)
@@ -120,7 +120,7 @@ def _cell_moments(
         node[_SECOND + pair] = mass * across / 12 + second * up[a] * up[b]
 
 
-@compiled
+@compiled_inner
 def _merge(children: Floats, count: int, node: Floats) -> None:
     for child in children[:count]:
         for axis in range(3):
@@ -141,13 +141,20 @@ def _merge(children: Floats, count: int, node: Floats) -> None:
             )
 
 
-@compiled
 def sum_body(cells: Cells, tree: Tree, rough: bool, points: Floats) -> Floats:
     """Potential and attraction for rows of lon, lat, height, bending, X, Y, Z."""
+    result = np.empty((points.shape[0], 2))
+    stack = np.empty((4 * tree.levels.shape[0], 3), dtype=np.int64)
+    _walk(cells, tree, rough, points, stack, result)
+    return result
+
+
+@compiled_inner
+def _walk(
+    cells: Cells, tree: Tree, rough: bool, points: Floats, stack: Integers, result: Floats
+) -> None:
     nodes, levels = tree
     opening = 1.5 if rough else _OPENING
-    result = np.empty((points.shape[0], 2))
-    stack = np.empty((4 * levels.shape[0], 3), dtype=np.int64)
     for point in range(points.shape[0]):
         lon, lat, height = points[point, 0], points[point, 1], points[point, 2]
         here = (points[point, 4], points[point, 5], points[point, 6])
@@ -182,10 +189,9 @@ def sum_body(cells: Cells, tree: Tree, rough: bool, points: Floats) -> Floats:
         if points[point, 3] == BEND_BOTH:
             attraction -= _bend(cells, cells.top, u, v, height, True)
         result[point, 0], result[point, 1] = potential, attraction
-    return result
 
 
-@compiled
+@compiled_inner
 def _multipole(
     nodes: Floats, index: int, x: float, y: float, z: float, up: tuple[float, float, float]
 ) -> tuple[float, float]:
@@ -207,7 +213,7 @@ def _multipole(
     return (mass + dipole + quadrupole) * inverse, attraction * inverse * inverse_square
 
 
-@compiled
+@compiled_inner
 def _place(
     cells: Cells, row: int, east: float, north: float, height: float
 ) -> tuple[float, float, float, float, float]:
@@ -226,7 +232,7 @@ def _place(
     return width, length, x, y, -height - (x * x + y * y) / (prime_vertical + meridian)
 
 
-@compiled
+@compiled_inner
 def _cell(
     cells: Cells, row: int, column: int, u: float, v: float, height: float, rough: bool
 ) -> tuple[float, float]:
@@ -235,9 +241,11 @@ def _cell(
         return 0.0, 0.0
     width, length, x, y, sea = _place(cells, row, column - u, row - v, height)
     exact = x * x + y * y < ((1.0 if rough else _PRISM_REACH) * max(width, length)) ** 2
-    submerged = cells.density - cells.water_density
-    top_density = cells.density if top >= 0 else submerged
-    bottom_density = cells.density if bottom >= 0 else submerged
+    if not rough and abs(column - u) <= 1.5 and abs(row - v) <= 1.5:
+        exact = True  # bending takes exactly these prisms out again
+    rock = cells.density[row, column]
+    top_density = rock if top >= 0 else rock - cells.water_density
+    bottom_density = rock if bottom >= 0 else rock - cells.water_density
     if top_density == bottom_density:
         potential, attraction = _column(x, y, width, length, sea + bottom, sea + top, exact)
         return top_density * potential, top_density * attraction
@@ -249,16 +257,26 @@ def _cell(
     )
 
 
-@compiled
+@compiled_inner
 def _column(
     x: float, y: float, width: float, length: float, lower: float, upper: float, exact: bool
 ) -> tuple[float, float]:
     """Potential and attraction of unit density between two heights, negative if reversed."""
-    if exact:
-        west, east, south, north = x - width / 2, x + width / 2, y - length / 2, y + length / 2
-        high = _face(west, east, south, north, upper, True)
-        low = _face(west, east, south, north, lower, True)
-        return high[0] - low[0], high[1] - low[1]
+    if not exact:
+        return _line(x, y, width, length, lower, upper)
+    # The potential is smoother than the attraction, so a line gives it from nearer by.
+    touching = x * x + y * y < (1.2 * max(width, length)) ** 2
+    west, east, south, north = x - width / 2, x + width / 2, y - length / 2, y + length / 2
+    high = _face(west, east, south, north, upper, touching)
+    low = _face(west, east, south, north, lower, touching)
+    potential = high[0] - low[0] if touching else _line(x, y, width, length, lower, upper)[0]
+    return potential, high[1] - low[1]
+
+
+@compiled_inner
+def _line(
+    x: float, y: float, width: float, length: float, lower: float, upper: float
+) -> tuple[float, float]:
     square = x * x + y * y
     # The mean over the cell adds (width² ∂²/∂x² + length² ∂²/∂y²)/24.
     even, directed = (width**2 + length**2) / 24, ((width * x) ** 2 + (length * y) ** 2) / 24
@@ -277,7 +295,7 @@ def _column(
     return potential * width * length, attraction * width * length
 
 
-@compiled
+@compiled_inner
 def _face(
     west: float, east: float, south: float, north: float, z: float, with_potential: bool
 ) -> tuple[float, float]:
@@ -315,23 +333,23 @@ def _face(
     return potential, edges - z * solid_angle
 
 
-@compiled
+@compiled_inner
 def _off(value: float) -> float:
     return value if abs(value) > 1e-6 else 1e-6
 
 
-@compiled
+@compiled_inner
 def _plus(coordinate: float, distance: float, rest: float) -> float:
     """coordinate + distance without cancellation; ``rest`` is distance² - coordinate²."""
     return coordinate + distance if coordinate > 0 else rest / (distance - coordinate)
 
 
-@compiled
+@compiled_inner
 def _edge(start: float, end: float, to_start: float, to_end: float, rest: float) -> float:
     return math.log(_plus(end, to_end, rest) / _plus(start, to_start, rest))
 
 
-@compiled
+@compiled_inner
 def _angle(first: float, second: float) -> float:
     """atan(first) - atan(second) in one call."""
     denominator = 1 + first * second
@@ -339,14 +357,14 @@ def _angle(first: float, second: float) -> float:
     return angle if denominator >= 0 else angle + math.copysign(math.pi, first)
 
 
-@compiled
+@compiled_inner
 def _side(
     offset: float, start: float, end: float, to_start: float, to_end: float, z: float
 ) -> float:
     return offset**2 / 2 * _angle(end * z / (offset * to_end), start * z / (offset * to_start))
 
 
-@compiled
+@compiled_inner
 def _bend(
     cells: Cells, surface: Floats, u: float, v: float, height: float, to_point: bool
 ) -> float:
@@ -362,10 +380,10 @@ def _bend(
         return 0.0
     first_row, last_row = max(row - 1, 0), min(row + 1, rows - 1)
     first_column, last_column = max(column - 1, 0), min(column + 1, columns - 1)
-    total = 0.0
+    rock, total = cells.density[row, column], 0.0
     for j in range(first_row, last_row + 1):
         for i in range(first_column, last_column + 1):
-            total += _share(cells, j, i - u, j - v, 1.0, 1.0, height, surface[j, i])
+            total += _share(cells, rock, j, i - u, j - v, 1.0, 1.0, height, surface[j, i])
     for j in range(-2, 3):
         south, north = max(v + j - 0.5, first_row - 0.5), min(v + j + 0.5, last_row + 0.5)
         for i in range(-2, 3):
@@ -373,13 +391,16 @@ def _bend(
             if east > west and north > south:
                 x, y = (west + east) / 2, (south + north) / 2
                 level = height if to_point and i == 0 and j == 0 else _bilinear(surface, x, y)
-                total -= _share(cells, row, x - u, y - v, east - west, north - south, height, level)
+                total -= _share(
+                    cells, rock, row, x - u, y - v, east - west, north - south, height, level
+                )
     return total
 
 
-@compiled
+@compiled_inner
 def _share(
     cells: Cells,
+    rock: float,
     row: int,
     east: float,
     north: float,
@@ -393,12 +414,12 @@ def _share(
     across, along = wide * width / 2, long * length / 2
     upper = _face(x - across, x + across, y - along, y + along, sea + level, False)[1]
     if level >= 0 or cells.water_density == 0:
-        return cells.density * upper
+        return rock * upper
     water = _face(x - across, x + across, y - along, y + along, sea, False)[1]
-    return (cells.density - cells.water_density) * upper + cells.water_density * water
+    return (rock - cells.water_density) * upper + cells.water_density * water
 
 
-@compiled
+@compiled_inner
 def _bilinear(surface: Floats, x: float, y: float) -> float:
     rows, columns = surface.shape
     x, y = min(max(x, 0.0), columns - 1.0), min(max(y, 0.0), rows - 1.0)
