@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from geoidflow.arrays import Floats
 from geoidflow.chunks import map_points, worker_count
-from geoidflow.compiled import compiled
+from geoidflow.compiled import compiled_inner
 from geoidflow.continuation.kelvin import Image
 from geoidflow.continuation.prior import BAND_POWER, Prior
 
@@ -44,6 +44,13 @@ class PlaneGrid:
         west = (x.min() + x.max() - columns * cell) / 2
         south = (y.min() + y.max() - rows * cell) / 2
         return cls(float(west), float(south), cell, rows, columns)
+
+    @classmethod
+    def covering(cls, other: "PlaneGrid", cell: float) -> "PlaneGrid":
+        """A grid over the same ground as another, with cells of another size."""
+        x = other.west + other.cell * np.array([0, other.columns])
+        y = other.south + other.cell * np.array([0, other.rows])
+        return cls.around(x, y, cell, -3 * cell)
 
     @cached_property
     def phases(self) -> tuple[Floats, Floats]:
@@ -141,7 +148,7 @@ def _chebyshev(z: Floats, shortest_depth: float) -> tuple[Floats, Floats, Floats
     return middle + half * nodes, polynomials @ basis, slopes
 
 
-@compiled
+@compiled_inner
 def _spline(position: float) -> tuple[int, tuple[float, float, float, float]]:
     """The first of the four nodes under a cubic B-spline, and their weights."""
     node = int(position)
@@ -150,9 +157,14 @@ def _spline(position: float) -> tuple[int, tuple[float, float, float, float]]:
     return node - 1, (s**3 / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t**3 / 6)
 
 
-@compiled
 def _gather(levels: Floats, points: Floats) -> Floats:
     result = np.empty((points.shape[0], 1))
+    _fill_gathered(levels, points, result)
+    return result
+
+
+@compiled_inner
+def _fill_gathered(levels: Floats, points: Floats, result: Floats) -> None:
     for point in range(points.shape[0]):
         column, east = _spline(points[point, 0])
         row, north = _spline(points[point, 1])
@@ -167,10 +179,9 @@ def _gather(levels: Floats, points: Floats) -> Floats:
                 )
             total += points[point, 2 + level] * plane
         result[point, 0] = total
-    return result
 
 
-@compiled
+@compiled_inner
 def _scatter(levels: Floats, points: Floats, values: Floats) -> None:
     for point in range(points.shape[0]):
         column, east = _spline(points[point, 0])
