@@ -5,6 +5,8 @@ from geoidflow.arrays import MGAL
 GRAVITY_UNITS = {"mGal": MGAL, "µGal": 1e-8, "Gal": 1e-2, "m/s²": 1.0, "µm/s²": 1e-6}
 POTENTIAL_UNITS = {"m²/s²": 1.0, "kGal·m": 10.0, "gpu": 10.0}
 LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
+DENSITY_UNITS = {"kg/m³": 1.0, "g/cm³": 1000.0}
+ALL_UNITS = GRAVITY_UNITS | POTENTIAL_UNITS | LENGTH_UNITS | DENSITY_UNITS
 
 _SPELLINGS = {
     "milligal": "mgal",
@@ -17,6 +19,12 @@ _SPELLINGS = {
     "meters": "m",
     "feet": "ft",
     "foot": "ft",
+    "kilometre": "km",
+    "kilometer": "km",
+    "kilometres": "km",
+    "kilometers": "km",
+    "kgm-3": "kg/m3",
+    "gcm-3": "g/cm3",
 }
 
 
@@ -26,5 +34,5 @@ def find_unit(text: str, units: dict[str, float]) -> str | None:
 
 
 def _plain(text: str) -> str:
-    plain = text.lower().translate(str.maketrans("µμ²", "uu2", " ^*·×._"))
+    plain = text.lower().translate(str.maketrans("µμ²³", "uu23", " ^*·×._"))
     return _SPELLINGS.get(plain, plain)

@@ -1,0 +1,275 @@
+"""The layout of a table: its separator, its header, and which of its lines are rows."""
+
+import csv
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from geoidflow.arrays import Integers
+from geoidflow.errors import InputError
+from geoidflow.formats.files import check_unpacked_size, head_of, is_workbook, read_text
+from geoidflow.formats.numerals import is_numeric, parse_number
+
+MOST_ROWS, MOST_COLUMNS = 50_000_000, 2000
+_SAMPLE = 300  # lines that decide the layout
+_BLOCK = 20_000  # rows that are split at a time
+_LONGEST_LINE = 100_000
+_BLANKS, _CELLS = " ", "\x1f"  # separators: any run of white space; a workbook's cell borders
+_COMMENTS = ("#", "%", "!", "//", "```")
+_NOT_ROWS = "not rows of the table"
+
+
+@dataclass(eq=False)
+class Sheet:
+    """The rows of a table, not yet split into cells. ``lines`` counts from 1."""
+
+    path: Path
+    separator: str
+    records: list[str]
+    lines: Integers
+    width: int = 0
+    header: list[str] | None = None
+    units: list[str] | None = None
+    sample: list[list[str]] = field(default_factory=list)
+    skipped: dict[str, list[int]] = field(default_factory=dict)
+    guessed_encoding: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def blank_separated(self) -> bool:
+        """Whether white space alone parts the cells, so that none can be empty."""
+        return self.separator == _BLANKS
+
+    def blocks(self) -> Iterator[tuple[Integers, list[tuple[str, ...]]]]:
+        """The line numbers and the columns of successive blocks of rows."""
+        for start in range(0, len(self.records), _BLOCK):
+            records, lines = (part[start : start + _BLOCK] for part in (self.records, self.lines))
+            rows = _split(records, self.separator)
+            if set(map(len, rows)) != {self.width}:
+                rows = [
+                    row if len(row) == self.width else self._fitted(row, int(line))
+                    for row, line in zip(rows, lines, strict=True)
+                ]
+            yield np.asarray(lines), list(zip(*rows, strict=True))
+
+    def _fitted(self, row: list[str], line: int) -> list[str]:
+        """A row with more or fewer cells than the others, brought to their width."""
+        width, padding = self.width, [""] * self.width
+        if self.separator == "\t" and len(words := " ".join(row).split()) == width:
+            return words
+        numbers = [is_numeric(cell) for cell in row]
+        if sum(numbers) < 2:
+            return [" ".join(row), *padding[1:]]
+        if self.blank_separated:
+            # Only a remark at the end may be absent or run to several words.
+            usual = [any(map(is_numeric, column)) for column in zip(*self.sample, strict=True)]
+            last = max(index for index, numeric in enumerate(usual) if numeric) + 1
+            if numbers[:last] == usual[:last] and not any(numbers[last : last + 1]):
+                remark = [" ".join(row[width - 1 :])] if last < width else row[width - 1 : width]
+                return (row[: width - 1] + remark + padding)[:width]
+            if len(row) < width:
+                return [" ".join(row), *padding[1:]]
+        elif not "".join(row[width:]).strip():
+            return (row + padding)[:width]
+        raise InputError(
+            f"{self.path}, line {line} has {len(row)} cells where the table has {width}. Put "
+            "quotes round a cell that holds the separator, or correct the line."
+        )
+
+
+def read_sheet(path: Path, known: Callable[[str], bool], encoding: str | None = None) -> Sheet:
+    """Find the table in a text file or a workbook. ``known`` recognises a column's name."""
+    notes: list[str] = []
+    if is_workbook(path) or head_of(path, 4) == b"\xd0\xcf\x11\xe0":
+        every, guessed, separator = _workbook_lines(path, notes), False, _CELLS
+    else:
+        text, guessed = read_text(path, encoding)
+        if text.count("\n") > MOST_ROWS:
+            raise InputError(f"{path} has over {MOST_ROWS:,} lines. Split it into several files.")
+        every, separator = text.split("\n"), ""
+        del text
+    if max(map(len, every), default=0) > _LONGEST_LINE:
+        raise InputError(f"{path} has a line of over {_LONGEST_LINE:,} characters. Give a table.")
+    try:
+        separator = separator or _find_separator(every)
+        if separator not in (_BLANKS, _CELLS):
+            _join_quoted_lines(path, every, separator)
+        sheet = _find_rows(path, every, separator, known)
+    except csv.Error:
+        raise InputError(f"{path} has a quote that is never closed. Close or remove it.") from None
+    sheet.guessed_encoding, sheet.warnings = guessed, notes
+    return sheet
+
+
+def _split(records: Sequence[str], separator: str) -> list[list[str]]:
+    if separator == _CELLS or '"' not in "".join(records):
+        mark = None if separator == _BLANKS else separator
+        return [record.split(mark) for record in records]
+    if separator == _BLANKS:
+        words = (re.findall(r'"([^"]*)"(?!\S)|(\S+)', record) for record in records)
+        return [[quoted or bare for quoted, bare in row] for row in words]
+    rows = list(csv.reader(records, delimiter=separator, skipinitialspace=True))
+    if len(rows) == len(records):
+        return rows
+    return [next(csv.reader([record], delimiter=separator), []) for record in records]
+
+
+def _is_row(cells: Sequence[str]) -> bool:
+    return sum(map(is_numeric, cells[:MOST_COLUMNS])) >= 2
+
+
+def _find_separator(every: list[str]) -> str:
+    lines = []
+    for line in every:
+        if line.strip() and not line.lstrip().startswith(_COMMENTS):
+            lines.append(line)
+        if len(lines) == _SAMPLE:
+            break
+    # The end of the sample is the least likely to be a title or notes.
+    lines = lines[:1] + lines[1:][-40:]
+    rows = {mark: list(filter(_is_row, _split(lines, mark))) for mark in "\t;|, "}
+    most = max(map(len, rows.values()))
+    found = next(mark for mark in rows if len(rows[mark]) >= 0.6 * most)
+    words = rows[_BLANKS]
+    if found == "\t" and len(words) == most and len(set(map(len, words))) == 1:
+        # Tabs that only align the columns, or are mixed with blanks.
+        cells = [cell.strip() for row in rows[found] for cell in row]
+        uneven = len(set(map(len, rows[found]))) > 1 or ("" in cells and len(lines) == most)
+        joined = any(re.fullmatch(r"-?\d+\.\d+( +-?\d+\.?\d*)+", cell) for cell in cells)
+        named = any(re.search(r"[^\W\d] ", cell) for cell in cells)
+        return _BLANKS if (uneven or joined) and not named else found
+    if found == "," and words and ("," not in lines[0] or _is_row(lines[0].split())):
+        decimals = sum("," in word and parse_number(word) is not None for word in words[-1])
+        return _BLANKS if decimals == "".join(words[-1]).count(",") else found
+    return found
+
+
+def _join_quoted_lines(path: Path, every: list[str], separator: str) -> None:
+    """Make one record of a row that has line breaks in quotes; the lines it took become empty."""
+    opening = re.compile(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*$')
+    for index in [index for index, line in enumerate(every) if '"' in line and line.count('"') % 2]:
+        if not opening.search(every[index]) or every[index].lstrip().startswith(_COMMENTS):
+            continue
+        if not next(csv.reader([every[index] + "\n"], delimiter=separator))[-1].endswith("\n"):
+            continue
+        for end in range(index + 1, min(index + 50, len(every))):
+            every[index], every[end] = f"{every[index]}\n{every[end]}", ""
+            if every[index].count('"') % 2 == 0:
+                break
+        else:
+            raise InputError(f"{path}, line {index + 1}: a quote is never closed. Close it.")
+
+
+def _find_rows(path: Path, every: list[str], separator: str, known: Callable[[str], bool]) -> Sheet:
+    filler = f' \t\xa0\x0c"{separator}'
+    kinds = np.array(
+        [(1 + text.startswith(_COMMENTS)) if (text := line.lstrip(filler)) else 0 for line in every]
+    )
+    used, comments = np.flatnonzero(kinds == 1), np.flatnonzero(kinds == 2)
+    if used.size == 0:
+        raise InputError(f"{path} is empty. Give a file with one point per line.")
+    top = _split([every[index] for index in used[:_SAMPLE]], separator)
+    is_row = [_is_row(cells) for cells in top]
+    if not any(is_row):
+        raise InputError(
+            f"{path} has no rows of numbers. Give a table with one point per line, its cells "
+            "parted by commas, semicolons, tabs or blanks."
+        )
+    widths = Counter(len(cells) for cells, row in zip(top, is_row, strict=True) if row)
+    width = max(widths, key=lambda size: (widths[size], size))
+    if width > MOST_COLUMNS:
+        raise InputError(f"{path} has over {MOST_COLUMNS:,} columns. Give one point per line.")
+    first = next(i for i, cells in enumerate(top) if is_row[i] and len(cells) == width)
+    remarks = [every[index].strip().lstrip("#%!/ \t") for index in comments[:_SAMPLE]]
+    sheet = Sheet(path, separator, [], used, width)
+    above = [_names(every[index], separator, width) for index in used[:first]]
+    start = _take_header(sheet, above, is_row, known)
+    if sheet.header is None:
+        remarked = [_names(text, separator, width) for text in remarks]
+        fitting = [row for row in remarked if len(row) == width and sum(map(known, row)) >= 2]
+        sheet.header = fitting[-1] if fitting else None
+        start = is_row.index(True)
+        doubtful = [int(used[i]) + 1 for i in range(start) if any(map(is_numeric, top[i]))]
+        sheet.skipped |= {_NOT_ROWS: doubtful} if doubtful else {}
+    rows = _split([every[index] for index in comments], separator)
+    hidden = [
+        int(index) + 1
+        for index, cells in zip(comments, rows, strict=True)
+        if len(cells) == width and index >= used[max(start - 1, 0)] and _is_row(cells)
+    ]
+    sheet.skipped |= {"marked as comments": hidden} if hidden else {}
+    sheet.sample = [cells for cells in top[first:] if len(cells) == width and _is_row(cells)]
+    sheet.records, sheet.lines = [every[index] for index in used[start:].tolist()], used[start:] + 1
+    return sheet
+
+
+def _names(line: str, separator: str, width: int) -> list[str]:
+    """A line's cells as column names. Between blanks, a unit or a second word is no column."""
+    names = [name.strip() for name in _split([line], separator)[0]]
+    if separator == _BLANKS and len(names) != width:
+        for pattern in (r"\s+(?![\s(\[])", r"\s{2,}|\t", r"\s*[,;]\s*"):
+            if len(parts := re.split(pattern, line.strip())) == width:
+                return parts
+    return names
+
+
+def _take_header(
+    sheet: Sheet, above: list[list[str]], is_row: list[bool], known: Callable[[str], bool]
+) -> int:
+    """Choose the header among the lines above the first row; return where the rows start."""
+    width = sheet.width
+    scores = [
+        (sum(map(known, names)), index)
+        for index, names in enumerate(above)
+        if (sum(map(known, names)) >= 2 or not any(map(is_numeric, names)))
+        and (len(names) == width or (not sheet.blank_separated and sum(map(known, names)) >= 2))
+    ]
+    if not scores:
+        return 0
+    index = max(scores)[1]
+    names = above[index]
+    if len(names) < width and all(map(known, names)) and sheet.separator == ",":
+        # Decimal commas between commas would be read as more columns.
+        sheet.width = len(names)
+    sheet.width = max(sheet.width, len(names)) if len(names) > width else sheet.width
+    sheet.header = (names + [""] * width)[: sheet.width]
+    below = above[index + 1 : index + 2]
+    if below and not is_row[index + 1] and not any(map(is_numeric, below[0])):
+        if len(below[0]) == sheet.width or not sheet.blank_separated:
+            sheet.units = (below[0] + [""] * sheet.width)[: sheet.width]
+        return index + 2
+    return index + 1
+
+
+def _workbook_lines(path: Path, notes: list[str]) -> list[str]:
+    """The first visible sheet that holds numbers, as lines with the cells' borders marked."""
+    import openpyxl
+
+    tables: dict[str, list[str]] = {}
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_unpacked_size(path, sum(member.file_size for member in archive.infolist()))
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                page.reset_dimensions()  # the stated ones are often wrong
+                last = _SAMPLE if tables else 2**20
+                lines = [
+                    _CELLS.join("" if cell is None else str(cell) for cell in row[:MOST_COLUMNS])
+                    for row in page.iter_rows(max_row=last, values_only=True)
+                ]
+                has_rows = any(_is_row(line.split(_CELLS)) for line in lines[:_SAMPLE])
+                if has_rows and page.sheet_state == "visible":
+                    tables[page.title] = lines
+    except InputError:
+        raise
+    except Exception:  # openpyxl passes on whatever its parsers raise
+        raise InputError(f"{path} is no sound xlsx workbook. Save it as xlsx or CSV.") from None
+    if len(tables) > 1:
+        notes.append(f"{path.name}: of several sheets only {next(iter(tables))!r} was read.")
+    return next(iter(tables.values()), ["no numbers"])
