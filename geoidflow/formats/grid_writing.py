@@ -168,7 +168,9 @@ def _decimals(grid: xr.DataArray) -> int:
     largest = np.abs(grid.values).max(initial=0, where=np.isfinite(grid.values))
     if grid.attrs.get("units") == "m/s²":
         return 10
-    return 4 if grid.attrs.get("units") == "m" or not 0 < largest < 1 else 4 - int(np.log10(largest))
+    return (
+        4 if grid.attrs.get("units") == "m" or not 0 < largest < 1 else 4 - int(np.log10(largest))
+    )
 
 
 def _rows(grid: xr.DataArray, no_data: float, per_line: int | None = None) -> Iterable[str]:

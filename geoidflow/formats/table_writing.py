@@ -88,6 +88,8 @@ def _write_workbook(path: Path, target: Path, header: list[str], cells: list[lis
 
 
 def _numbers_if_exact(column: Sequence[Any]) -> Sequence[Any]:
-    if all(isinstance(cell, str) and (not cell or _EXACT_NUMBER.fullmatch(cell)) for cell in column):
+    if all(
+        isinstance(cell, str) and (not cell or _EXACT_NUMBER.fullmatch(cell)) for cell in column
+    ):
         return [float(cell) if cell else None for cell in column]
     return column

@@ -128,7 +128,8 @@ def read_table(
             raise InputError(
                 f"{path}: no column holds {role}; {describe_header(sheet)}. Name the column or "
                 f"give its position, as in columns: {{{role}: {min(len(found) + 1, sheet.width)}}}."
-                + " Projected coordinates need crs." * (role == "lon")
+                + " Projected coordinates need crs."
+                * (role == "lon")
             )
     numbers, words = _read_cells(sheet, found, place, ("id", *texts))
     kept = _complete_rows(sheet, numbers, words, (*place, *required), sparse)
