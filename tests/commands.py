@@ -1,8 +1,15 @@
 """Run the command line as a user does."""
 
+import contextlib
 import os
+import socket
 import subprocess
 import sys
+import tempfile
+import time
+import uuid
+
+import psutil
 
 
 def command_line(*arguments):
@@ -21,3 +28,69 @@ def geoidflow(*arguments, cwd=None, server=None, **environment):
         text=True,
         timeout=600,
     )
+
+
+class Background(subprocess.Popen):
+    """A command in a process group of its own, as a terminal starts it."""
+
+    def __init__(self, command, cwd=None, **environment):
+        self._mark, self._log = uuid.uuid4().hex, tempfile.NamedTemporaryFile()  # noqa: SIM115
+        super().__init__(
+            list(map(str, command)),
+            cwd=cwd,
+            env=os.environ | environment | {"STARTED_BY_TEST": self._mark, "PYTHONUNBUFFERED": "1"},
+            stdin=subprocess.DEVNULL,
+            stdout=self._log,
+            stderr=self._log,
+            start_new_session=True,
+        )
+
+    def output(self):
+        return os.pread(self._log.fileno(), 1 << 24, 0).decode(errors="replace")
+
+    def wait_for_output(self, text):
+        eventually(lambda: self.poll() is not None or text in self.output(), what=repr(text))
+        assert text in self.output(), self.output()
+
+    def family(self):
+        """The living processes that stem from this one, orphans too, known by their environment."""
+        found = []
+        for process in psutil.process_iter():
+            with contextlib.suppress(psutil.Error):
+                if process.environ().get("STARTED_BY_TEST") == self._mark:
+                    found.append(process)
+        return found
+
+    def addresses(self):
+        """The addresses that the family listens on."""
+        found = set()
+        for process in self.family():
+            with contextlib.suppress(psutil.Error):
+                found |= {c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"}
+        return found
+
+    def assert_leaves_no_process(self):
+        self.wait(300)
+        eventually(lambda: not self.family(), seconds=90, what="its processes to end")
+
+    def __exit__(self, *details):
+        for process in self.family():
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+        self.wait()
+        self._log.close()
+
+
+def eventually(check, seconds=300, what="the condition"):
+    """The first true value of ``check``. The limit is generous, for a loaded machine."""
+    deadline = time.monotonic() + seconds
+    while not (value := check()):
+        assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
+        time.sleep(0.1)
+    return value
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

@@ -4,38 +4,23 @@ import copy
 import glob
 import re
 from collections.abc import Mapping, Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from pydantic import ValidationError
 
-from geoidflow.config.document import Document, KeyPath, parse_document, read_document
+from geoidflow.config.document import Document, KeyPath, parse_document
+from geoidflow.config.files import FOLDER_KEYS, expanded, read_config_file, with_ancestors
+from geoidflow.config.files import find_config as find_config
+from geoidflow.config.files import packaged_configs as packaged_configs
 from geoidflow.config.problems import explain
 from geoidflow.config.run import Config
+from geoidflow.config.sources import InheritedText
+from geoidflow.credentials import without_credentials
 from geoidflow.errors import InputError
 from geoidflow.version import FORMAT_VERSION
 
 ConfigLike: TypeAlias = str | Path | Mapping[str, Any] | Config
-
-
-def packaged_configs() -> dict[str, Path]:
-    """The configs that ship with geoidflow, by name."""
-    folder = Path(str(resources.files("geoidflow.configs")))
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
-
-
-def find_config(name: str | Path) -> Path:
-    """The file of a path or of a packaged config's name."""
-    path, packaged = Path(name).expanduser(), packaged_configs()
-    if path.is_file():
-        return path.absolute()
-    if str(name) in packaged:
-        return packaged[str(name)]
-    raise InputError(
-        f"{name}: there is no such config file. Give a path, or a packaged config: "
-        f"{', '.join(packaged)}. `geoidflow init` writes a config to start from."
-    )
 
 
 def load_config(config: ConfigLike, overrides: Sequence[str] = ()) -> Config:
@@ -43,19 +28,22 @@ def load_config(config: ConfigLike, overrides: Sequence[str] = ()) -> Config:
 
     Paths in a file are relative to that file; those in a mapping to the working directory.
     """
-    folder = Path.cwd()
-    if isinstance(config, Config):
-        document = Document(config.model_dump(exclude_unset=True))
-    elif isinstance(config, Mapping):
-        document = Document(copy.deepcopy(dict(config)))
-    else:
-        path = find_config(config)
-        document, folder = read_document(path), path.parent
-        if not isinstance(document.values, dict):
-            raise InputError(f"{path} holds no keys. `geoidflow init` writes a config to copy.")
-        document.values.setdefault("name", path.stem)
+    return load_variant(config, overrides, {})
+
+
+def load_variant(
+    config: ConfigLike, overrides: Sequence[str], settings: Mapping[str, Any]
+) -> Config:
+    """As :func:`load_config`, and then with each key path of ``settings`` set to its value."""
+    document, folder = _document(config)
     for override in overrides:
-        _apply(document, override, folder)
+        name, separator, text = override.partition("=")
+        place = f"--set {without_credentials(name)}"
+        if not separator or not name.strip():
+            raise InputError(f"{place}: write key.path=value, as in method.alpha=0.5.")
+        _apply(document, name, parse_document(text, place).values, place, folder)
+    for name, value in settings.items():
+        _apply(document, name, copy.deepcopy(value), f"vary {without_credentials(name)}", folder)
     version = document.values.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         place = document.place_of(("format_version",))
@@ -65,19 +53,39 @@ def load_config(config: ConfigLike, overrides: Sequence[str] = ()) -> Config:
     try:
         return Config.model_validate(document.values, context={"folder": folder})
     except ValidationError as error:
-        raise explain(error, document, Config) from None
+        raise explain(_publicly(error, document), document, Config) from None
 
 
-def _apply(document: Document, override: str, folder: Path) -> None:
-    name, separator, text = override.partition("=")
-    place = f"--set {name}"
-    if not separator or not name.strip():
-        raise InputError(f"{place}: write key.path=value, as in method.alpha=0.5.")
+def _document(config: ConfigLike) -> tuple[Document, Path]:
+    if isinstance(config, Config):
+        return Document(config.model_dump(exclude_unset=True)), Path.cwd()
+    if isinstance(config, Mapping):
+        return with_ancestors(Document(copy.deepcopy(dict(config))), Path.cwd()), Path.cwd()
+    path = find_config(config)
+    document = with_ancestors(read_config_file(path), path.parent, (path.resolve(),))
+    document.values.setdefault("name", path.stem)
+    return document, path.parent
+
+
+def _publicly(error: ValidationError, document: Document) -> ValidationError:
+    """The same findings in a copy without credentials, because messages quote values."""
+    try:
+        Config.model_validate(without_credentials(document.values))
+    except ValidationError as public:
+        return public
+    return error  # about an address itself, and such messages quote nothing
+
+
+def _apply(document: Document, name: str, value: Any, place: str, folder: Path) -> None:
     parts = re.sub(r"\[(\d+)\]", r".\1", name.strip()).split(".")
     keys: KeyPath = tuple(int(part) if part.isdigit() else part for part in parts)
-    value = parse_document(text, place).values
-    if keys[-1] in ("source", "checkpoints", "directory") and isinstance(value, str):
-        value = _typed_path(value, folder)
+    if keys[0] == "extends":
+        raise InputError(f"{place}: extends can only be set in the config itself. Write it there.")
+    if isinstance(value, str) and not isinstance(value, InheritedText):
+        if keys in FOLDER_KEYS:
+            value = str(Path(value).expanduser().absolute())
+        elif keys[-1] == "source":
+            value = _typed_path(value, folder)
     holder = document.values
     for depth, key in enumerate(keys):
         if isinstance(holder, list) and not (isinstance(key, int) and key < len(holder)):
@@ -92,19 +100,10 @@ def _apply(document: Document, override: str, folder: Path) -> None:
         if isinstance(keys[depth + 1], int) and not isinstance(inner, list):
             inner = [] if inner is None else [inner]
         elif not isinstance(inner, dict | list):
-            inner = _expanded(key, inner)
+            inner = expanded(key, inner)
         holder[key] = holder = inner
     document.places = {k: v for k, v in document.places.items() if k[: len(keys)] != keys}
     document.places[keys] = place
-
-
-def _expanded(key: str | int, shorthand: Any) -> dict[str, Any]:
-    """The mapping that a section's short form stands for."""
-    if shorthand is None or key == "source":
-        return {}
-    if key == "spacing":
-        return {"lon": shorthand, "lat": shorthand}
-    return {"name" if key == "method" else "source": shorthand}
 
 
 def _typed_path(text: str, folder: Path) -> str:

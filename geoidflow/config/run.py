@@ -54,6 +54,15 @@ class Config(OperationKeys, AnalysisKeys):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _check_gate_can_judge(self) -> Self:
+        if (self.gate.max_control_std or self.gate.max_control_deviation) and not self.control:
+            raise ValueError(
+                "gate has a limit for control points, but control is empty. Add control points, "
+                "or remove the limit"
+            )
+        return self
+
     @property
     def uses_observations(self) -> bool:
         """False for the global model alone."""

@@ -15,6 +15,7 @@ import platformdirs
 import pooch
 
 from geoidflow.config.sources import Download
+from geoidflow.credentials import public_address as public_address
 from geoidflow.errors import GeoidflowError, InputError
 from geoidflow.formats.coefficients import PACKAGED_CHECKSUMS
 
@@ -74,12 +75,6 @@ def _signature(path: Path) -> tuple[int, ...]:
 @lru_cache(maxsize=4096)
 def _remembered_checksum(path: Path, _signature: tuple[int, ...]) -> str:
     return checksum(path)
-
-
-def public_address(url: str) -> str:
-    """An address without the parts that can hold credentials: user, password and query."""
-    parts = urlsplit(url)
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
 
 def _download(source: Download, key: str) -> Path:
