@@ -1,0 +1,185 @@
+"""The integrals on a user's grid: a DataArray over geodetic ``lat`` and ``lon`` in degrees.
+
+Values are those at the nodes, and NaN marks a node without one.
+"""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from geoidflow.arrays import MGAL, Floats
+from geoidflow.errors import InputError
+from geoidflow.harmonics.model import GravityModel
+from geoidflow.integrals import condensation, ellipsoidal, spectral
+from geoidflow.integrals.kernels import Formula, IntegralKernel
+from geoidflow.integrals.modification import Modification, modified
+from geoidflow.integrals.sphere import Sphere
+from geoidflow.integrals.surfaces import (
+    STANDARD_W0,
+    GravityQuantity,
+    Surface,
+    formula_for,
+    geoid_surface,
+    gravity_surface,
+)
+from geoidflow.reference.ellipsoid import GRS80, Ellipsoid
+
+# What a model leaves is short enough that its integrals with quickly fading kernels end here.
+_RESIDUAL_REACH = math.radians(10)
+# The corrections' series are of the first order in n·e², so high degrees go to the integrals.
+_SPECTRAL_DEGREE = 120
+_POLAR_ROWS = 3.1
+
+
+def geoid_from_gravity(
+    gravity: xr.DataArray,
+    quantity: GravityQuantity = "free_air_anomaly",
+    *,
+    kernel: Modification = "plain",
+    cap: float = 180.0,
+    modification_degree: int = 0,
+    taper: int | None = None,
+    height: float = 0.0,
+    ellipsoid: Ellipsoid = GRS80,
+) -> xr.DataArray:
+    """Stokes's integral of anomalies, or Hotine's of disturbances, in mGal on the ellipsoid.
+
+    The result is T/γ in metres, at ``height`` metres above the ellipsoid, by the spherical
+    formula. ``cap`` is in degrees. Gravity counts as zero in holes and beyond the grid, so a
+    regional grid must hold residuals.
+    """
+    surface, formula = gravity_surface(gravity, ellipsoid), formula_for(quantity)
+    sphere = surface.sphere()
+    if not surface.lat[1] - surface.lat[0] <= cap <= 180:
+        raise InputError(f"The cap must lie between the grid's spacing and 180 degrees, not {cap}.")
+    if not (height >= 0 and modification_degree >= 0 and (taper or 0) >= 0):
+        raise InputError("height, modification_degree and taper must be zero or more.")
+    plain = IntegralKernel(formula, math.radians(cap), sphere.radius / (sphere.radius + height))
+    chosen = modified(plain, kernel, modification_degree, taper=taper)
+    potential = sphere.radius * sphere.mean(chosen, MGAL * np.nan_to_num(surface.values))
+    name = "height_anomaly" if height else "geoid"
+    return surface.result(potential / surface.normal_gravity(height), name, "m")
+
+
+def gravity_from_geoid(
+    geoid: xr.DataArray,
+    quantity: GravityQuantity = "free_air_anomaly",
+    *,
+    model: GravityModel | None = None,
+    ellipsoid: Ellipsoid = GRS80,
+    w0: float = STANDARD_W0,
+) -> xr.DataArray:
+    """Inverse Stokes or Hotine with their ellipsoidal corrections: mGal from metres.
+
+    ``model`` is removed and restored, and so stands in for the geoid beyond the grid. The grid's
+    mean offset from the model's surface W = ``w0`` counts as a datum's and gives no gravity.
+    Without a model the grid must cover the Earth or hold a residual geoid. Nodes within three
+    rows of a pole get no value.
+    """
+    surface, formula = geoid_surface(geoid, ellipsoid), formula_for(quantity)
+    sphere = surface.sphere(math.pi if model is None else _RESIDUAL_REACH)
+    heights, restored = surface.values, np.zeros(1)
+    if model is not None:
+        reference, restored = surface.model_field(model, quantity, w0)
+        heights = heights - reference - sphere.average(heights - reference)
+    potential = surface.filled(heights) * surface.normal_gravity()
+    level = sphere.average(potential)  # beyond the grid the potential stays at its mean
+    varying = ellipsoidal.spherical_disturbance(sphere, potential - level)
+    square = ellipsoid.eccentricity_squared
+    correction = ellipsoidal.inverse_correction(sphere, potential, varying)
+    gravity = varying + level / sphere.radius + square * correction
+    if formula == "stokes":
+        gravity -= ellipsoidal.anomaly_factor(sphere, square) * potential
+    gravity[90 - np.abs(surface.lat) < _POLAR_ROWS * (surface.lat[1] - surface.lat[0])] = np.nan
+    return surface.result(restored + gravity / MGAL, quantity, "mGal")
+
+
+def ellipsoidal_correction(
+    geoid: xr.DataArray,
+    formula: Formula = "stokes",
+    *,
+    restored_degree: int,
+    model: GravityModel | None = None,
+    ellipsoid: Ellipsoid = GRS80,
+) -> xr.DataArray:
+    """What to add, in metres, to a geoid that was computed with a spherical formula.
+
+    Up to ``restored_degree`` the geoid came from a global model evaluated on the ellipsoid, and
+    needs no correction; it is 0 if the spherical formula gave all of it. ``model`` supplies those
+    degrees and the geoid beyond the grid. Only a global grid with no restored degree needs none.
+    """
+    if formula not in ("stokes", "hotine"):
+        raise InputError(f"The formula must be stokes or hotine, not {formula!r}.")
+    surface = geoid_surface(geoid, ellipsoid)
+    sphere = surface.sphere(math.pi if model is None else _RESIDUAL_REACH)
+    lon, heights, known = np.radians(surface.lon), surface.values, np.zeros(1)
+    if model is not None:
+        if not 0 <= restored_degree <= model.max_degree:
+            raise InputError(
+                f"The restored degree must lie between 0 and {model.max_degree}, where "
+                f"{model.name} ends, not {restored_degree}."
+            )
+        model = model.truncated(max(restored_degree, min(model.max_degree, _SPECTRAL_DEGREE)))
+        heights = heights - surface.model_field(model, "free_air_anomaly", STANDARD_W0)[0]
+        if restored_degree < model.max_degree:
+            coefficients = spectral.disturbing_coefficients(model, ellipsoid)
+            coefficients[: restored_degree + 1] = 0
+            series = spectral.correction_coefficients(coefficients, formula)
+            known = spectral.synthesise(series, lon, sphere.grid.latitude)
+    elif restored_degree or not sphere.is_whole:
+        raise InputError(
+            "The ellipsoidal correction depends on the geoid of the whole Earth and on the "
+            "degrees that were restored. Give a global model."
+        )
+    # The mean is the zero-degree term, which did not come from the integral.
+    potential = surface.filled(heights - sphere.average(heights)) * surface.normal_gravity()
+    if formula == "hotine":
+        disturbance = ellipsoidal.spherical_disturbance(sphere, potential)
+        kernel = IntegralKernel("hotine", sphere.reach)
+        rest = ellipsoidal.hotine_correction(sphere, kernel, potential, disturbance)
+    else:
+        rest = ellipsoidal.stokes_correction(sphere, potential)
+        rest += _leakage(sphere, potential, lon) if model is None else 0.0
+    correction = ellipsoid.eccentricity_squared * (known + rest) / surface.normal_gravity()
+    return surface.result(correction, "ellipsoidal_correction", "m")
+
+
+def helmert_effects(
+    elevation: xr.DataArray, density: float = 2670.0, *, ellipsoid: Ellipsoid = GRS80
+) -> xr.Dataset:
+    """Helmert's second condensation of a DEM in metres; the sea counts as height zero.
+
+    Add ``terrain_correction`` (mGal) to gravity before it is integrated, and ``indirect_effect``
+    (m) to the geoid afterwards. Both are series that need slopes well below 45 degrees.
+    """
+    surface = Surface.of(elevation, ellipsoid, "height in metres", 11_100.0)
+    sphere, height = surface.sphere(), np.maximum(surface.filled(surface.values), 0)
+    slopes = (
+        np.diff(height, axis=0) / sphere.grid.lat_steps[1:, None],
+        np.diff(height) / (sphere.grid.areas / sphere.grid.lat_steps)[:, None],
+    )
+    steepest = math.degrees(math.atan(max(np.abs(part).max() for part in slopes) / sphere.radius))
+    if steepest > 45:
+        raise InputError(
+            f"The DEM has slopes of {steepest:.0f} degrees, where the series diverge. Average it "
+            "over wider cells, or use a run with method.terrain_route: helmert, which sums prisms."
+        )
+    direct = condensation.terrain_correction(sphere, height, density) / MGAL
+    indirect = condensation.indirect_potential(sphere, height, density) / surface.normal_gravity()
+    return xr.Dataset(
+        {
+            "terrain_correction": surface.result(direct, "terrain_correction", "mGal"),
+            "indirect_effect": surface.result(indirect, "indirect_effect", "m"),
+        }
+    )
+
+
+def _leakage(sphere: Sphere, potential: Floats, lon: Floats) -> Floats:
+    """:func:`~geoidflow.integrals.ellipsoidal.leakage`, with coefficients from a global grid."""
+    p = sphere.sine
+    second = sphere.average(potential * math.sqrt(5) * (3 * p**2 - 1) / 2)
+    third = sphere.average(potential * math.sqrt(7) * p * (5 * p**2 - 3) / 2)
+    weighted = potential * math.sqrt(21 / 8) * np.sqrt(1 - p**2) * (5 * p**2 - 1)
+    tesseral = complex(*(sphere.average(weighted * wave(lon)) for wave in (np.cos, np.sin)))
+    return ellipsoidal.leakage((second, third), tesseral, p, lon)
