@@ -14,7 +14,7 @@ from geoidflow.chunks import chunk_size, map_items, worker_count
 from geoidflow.continuation.covariance import Bands, X, Y, conditional_rows
 from geoidflow.continuation.prior import Prior
 
-NEIGHBOURS = 24
+NEIGHBOURS = 16
 
 
 def nearest_predecessors(sites: Floats) -> Integers:

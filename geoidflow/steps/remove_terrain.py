@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from geoidflow.arrays import MGAL, Floats
+from geoidflow.arrays import MGAL, Booleans, Floats, Integers
 from geoidflow.config.observations import Observations
 from geoidflow.config.run import Config
 from geoidflow.continuation.residuals import Functional
@@ -14,7 +14,8 @@ from geoidflow.steps.read_model import load_model
 from geoidflow.steps.read_terrain import terrain_body
 from geoidflow.steps.stations import Height, each_set, set_name, set_statistics
 from geoidflow.terrain.body import TerrainBody
-from geoidflow.terrain.effects import roughness, terrain_effect
+from geoidflow.terrain.effects import terrain_effect
+from geoidflow.terrain.local_relief import Relief, local_relief, relief_effect
 
 _AIRBORNE = 30.0  # m above the DEM
 
@@ -65,13 +66,25 @@ def _subtract(
                 f"{set_name(entry)}: {outside.size:,} stations lie outside the DEM and count for "
                 "less. A wider DEM would make full use of them."
             )
+    relief, is_gravity = local_relief(body, lon, lat, height), functional != Functional.POTENTIAL
+    residual = stations["residual"].values - removed
+    offset = np.array([entry.offset for entry in config.observations])[stations["group"].values]
+    for at in _comparable(stations, on_ground & is_gravity & covered, offset):
+        positions = body.ellipsoid.cartesian(lon[at], lat[at], 0.0)
+        residual[at] -= relief_effect(positions, Relief(*(r[at] for r in relief)), residual[at])
     reduced = stations.assign(
-        residual=stations["residual"] - removed,
+        residual=("station", residual),
         sigma=("station", sigma),
         sea_level_height=("station", height),
-        roughness=("station", roughness(body, lon, lat) * (functional != Functional.POTENTIAL)),
+        roughness=("station", relief.roughness * is_gravity),
     )
     return reduced, warnings
+
+
+def _comparable(stations: xr.Dataset, chosen: Booleans, offset: Booleans) -> list[Integers]:
+    """The chosen stations, with each set that has an offset of its own kept apart."""
+    label = np.where(offset, stations["group"].values, -1)
+    return [np.flatnonzero(chosen & (label == value)) for value in np.unique(label[chosen])]
 
 
 def _height_above_sea(config: Config, stations: xr.Dataset, body: TerrainBody) -> Floats:

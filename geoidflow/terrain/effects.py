@@ -1,11 +1,10 @@
 """Potential and attraction of the residual terrain, above, on and inside the masses."""
 
 import numpy as np
-import scipy.ndimage
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from geoidflow.arrays import MEAN_RADIUS, NEWTON_CONSTANT, Booleans, Floats, flat_floats
+from geoidflow.arrays import NEWTON_CONSTANT, Booleans, Floats, flat_floats
 from geoidflow.chunks import map_points
 from geoidflow.reference.grids import grid_footprint, grid_steps, sample_grid
 from geoidflow.terrain.body import TerrainBody
@@ -59,21 +58,6 @@ def terrain_potential(body: TerrainBody, lon: Floats, lat: Floats, height: Float
     """The potential of :func:`terrain_effect` alone, which needs no bending."""
     newton: Floats = newton_effect(body, lon, lat, height)["potential"].values
     return newton + _harmonic_correction(body, lon, lat, height)[0]
-
-
-def roughness(body: TerrainBody, lon: Floats, lat: Floats) -> Floats:
-    """The rms attraction, as a plate, of the relief within about 5 km; zero outside the DEM."""
-    dem = body.elevation
-    lon_step, lat_step = MEAN_RADIUS * np.radians(grid_steps(dem))
-    cells = 5000 / np.array([lat_step, lon_step * np.cos(np.radians(dem["lat"].values.mean()))])
-    size = 2 * np.maximum(np.rint(cells), 1).astype(int) + 1
-    heights = np.maximum(dem.values, 0) if body.water_density else dem.values
-    relief = heights - scipy.ndimage.uniform_filter(heights, size)
-    variance = dem.copy(data=scipy.ndimage.uniform_filter(relief**2, size))
-    local = np.nan_to_num(sample_grid(variance, lon, lat, to_cell_edges=True))
-    return np.asarray(
-        2 * np.pi * NEWTON_CONSTANT * body.density_at(lon, lat) * np.sqrt(np.maximum(local, 0))
-    )
 
 
 def _settle(body: TerrainBody, lon: Floats, lat: Floats, height: Floats) -> tuple[Floats, Booleans]:

@@ -1,0 +1,71 @@
+"""The gravity that a DEM and one density leave at a station because of the relief around it.
+
+Stations follow valleys. What the terrain model gets wrong there, through a coarse DEM or another
+density, therefore does not average out: it looks like a long wave, and in high mountains bends the
+geoid by a decimetre. It follows the local relief, though, as the real long waves do not, so
+differences between neighbouring stations reveal it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.ndimage
+from scipy.spatial import KDTree
+
+from geoidflow.arrays import MEAN_RADIUS, NEWTON_CONSTANT, Floats
+from geoidflow.reference.grids import grid_steps, sample_grid
+from geoidflow.terrain.body import TerrainBody
+
+_RADIUS = 5000.0  # m
+_MOST_PAIRS = 20_000
+_LIKELY_SHARE = 0.3  # of a plate's attraction, by which the terrain model may be off
+
+
+class Relief(NamedTuple):
+    """Heights as the attraction of a plate, in m/s²; zero outside the DEM."""
+
+    roughness: Floats  # the rms of the DEM about its local mean
+    resolved: Floats  # the DEM above its local mean
+    unresolved: Floats  # the station above the DEM
+
+
+def local_relief(body: TerrainBody, lon: Floats, lat: Floats, height: Floats) -> Relief:
+    """The relief within about 5 km of stations on land or afloat."""
+    dem = body.elevation
+    lon_step, lat_step = MEAN_RADIUS * np.radians(grid_steps(dem))
+    cells = _RADIUS / np.array([lat_step, lon_step * np.cos(np.radians(dem["lat"].values.mean()))])
+    size = 2 * np.maximum(np.rint(cells), 1).astype(int) + 1
+    ground = np.maximum(dem.values, 0) if body.water_density else dem.values
+    relief = ground - scipy.ndimage.uniform_filter(ground, size)
+
+    def at_stations(values: Floats) -> Floats:
+        return sample_grid(dem.copy(data=values), lon, lat, to_cell_edges=True)
+
+    variance = at_stations(scipy.ndimage.uniform_filter(relief**2, size))
+    parts = (np.sqrt(np.maximum(variance, 0)), at_stations(relief), height - at_stations(ground))
+    plate = 2 * np.pi * NEWTON_CONSTANT * body.density_at(lon, lat)
+    return Relief(*(plate * np.nan_to_num(part) for part in parts))
+
+
+def relief_effect(positions: Floats, relief: Relief, residual: Floats) -> Floats:
+    """The part of ground stations' residual gravity that follows the local relief.
+
+    ``positions`` are Cartesian. The fit is robust, and drawn to zero where the data say little.
+    """
+    # Unresolved relief pulls upwards whether the station is above or below the DEM.
+    terms = np.column_stack([relief.resolved, relief.unresolved, np.abs(relief.unresolved)])
+    if residual.size < 100 or not terms.any():
+        return np.zeros(residual.size)
+    order = np.lexsort((residual, *positions.T))  # the same pairs however the file is sorted
+    sample = order[:: max(order.size // _MOST_PAIRS, 1)]
+    near = order[KDTree(positions[order], balanced_tree=False).query(positions[sample], 5)[1]]
+    design = terms[sample] - terms[near[:, 1:]].mean(axis=1)
+    values = residual[sample] - residual[near[:, 1:]].mean(axis=1)
+    shares = np.zeros(3)
+    for _ in range(5):
+        misfit = values - design @ shares
+        # Each pair enters about four times, and a blunder must not count in full.
+        weighted = design.T / (4 * (misfit**2 + 2 * np.mean(misfit**2) + 1e-20))
+        normal = weighted @ design + np.eye(3) / _LIKELY_SHARE**2
+        shares = np.linalg.solve(normal, weighted @ values)
+    return np.asarray(terms @ shares)
