@@ -1,115 +1,260 @@
-"""Read regular grids from netCDF, GeoTIFF and xyz text."""
+"""Read regular grids in any format, as ascending longitude and latitude."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from geoidflow.arrays import Floats, Integers
+from geoidflow.arrays import Booleans
 from geoidflow.errors import InputError
-from geoidflow.formats.netcdf import NETCDF_LOCK, open_netcdf
-from geoidflow.formats.tables import USUAL_NAMES, read_table
+from geoidflow.formats import projections
+from geoidflow.formats.binary_grids import open_byn, open_gtx, open_netcdf_grid, open_with_gdal
+from geoidflow.formats.columns import USUAL_NAMES
+from geoidflow.formats.files import head_of, unpacked
+from geoidflow.formats.mosaic import Mosaic, Side, needed_part
+from geoidflow.formats.rasters import Raster, from_points
+from geoidflow.formats.tables import read_table
+from geoidflow.formats.text_grids import Listed, open_text_grid, text_format
+from geoidflow.formats.units import ALL_UNITS, find_unit
 from geoidflow.reference.grids import make_grid
 from geoidflow.reference.window import Window
 
-_NETCDF, _RASTER = (".nc", ".nc4", ".grd"), (".tif", ".tiff", ".gtx")
+if TYPE_CHECKING:
+    import pyproj
+
+_SIGNATURES = {
+    (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"): "netcdf",
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "GTiff",
+    (b"DSAA",): "GSAG",
+    (b"DSBB",): "GSBG",
+    (b"DSRB",): "GS7BG",
+}
+_ENDINGS = {".gtx": "gtx", ".byn": "byn", ".hgt": "SRTMHGT", ".bil": "EHdr", ".flt": "EHdr"}
+_ENDINGS |= {".nc": "netcdf", ".nc4": "netcdf", ".tif": "GTiff", ".tiff": "GTiff"}
+_TEXT_FORMATS = ("esri", "gravsoft", "isg", "gdf")
+_VALUE_NAMES = ("value", "z", "geoid", "quasigeoid", "n", "density", *USUAL_NAMES["height"])
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedGrid:
+    """A grid, what its reader had to assume, and which nodes lie within the files at all."""
+
+    grid: xr.DataArray
+    warnings: list[str]
+    covered: Booleans
 
 
 def is_grid_file(path: Path) -> bool:
     """Whether a file is in a format that can hold nothing but a grid."""
-    return path.suffix.lower() in (*_NETCDF, *_RASTER)
+    with unpacked(path) as plain:
+        return _format_of(plain) is not None
 
 
 def read_grid(
-    paths: Sequence[Path],
+    paths: str | Path | Sequence[str | Path],
     *,
     window: Window | None = None,
     columns: Mapping[str, str | int] | None = None,
     variable: str | None = None,
     crs: str | None = None,
 ) -> xr.DataArray:
-    """Read a grid: ascending ``lat`` and ``lon`` at cell centres, NaN where there is no data.
+    """Read a grid or its tiles: ascending ``lat`` and ``lon`` at cell centres, NaN for no data.
 
-    With a ``window`` only the nodes in and next to it are kept, with longitudes continuous
-    across it.
+    With a ``window`` only the nodes in and next to it are read, with longitudes continuous across
+    it. A projected grid is resampled; ``crs`` is for one that does not state its system.
+    ``columns`` belongs to xyz text, ``variable`` to files with several grids. Values stay in the
+    file's unit, which is the attribute ``units`` if the file states it.
     """
-    if len(paths) != 1 or crs is not None:
-        raise InputError(f"{paths[0]}: give one grid, in longitude and latitude.")
-    path = paths[0]
-    if path.suffix.lower() in _NETCDF:
-        values, lon, lat = _read_netcdf(path, variable)
-    elif path.suffix.lower() in _RASTER:
-        values, lon, lat = _read_raster(path)
-    else:
-        values, lon, lat = _read_xyz(path, columns)
-    if window is not None:
-        lon = window.unwrap(lon)
-        columns_kept = _near(lon, window.west, window.east)
-        rows_kept = _near(lat, window.south, window.north)
-    else:
-        columns_kept, rows_kept = np.argsort(lon), np.argsort(lat)
-    if columns_kept.size < 2 or rows_kept.size < 2:
-        raise InputError(
-            f"{path} covers {Window.around(lon, lat)} and so misses the region. Are latitude and "
-            "longitude swapped? Otherwise give a grid that covers the region."
-        )
-    lon, lat = _regular(path, lon[columns_kept]), _regular(path, lat[rows_kept])
-    return make_grid(values[np.ix_(rows_kept, columns_kept)], lon, lat)
+    files = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
+    return load_grid(files, window=window, columns=columns, variable=variable, crs=crs).grid
 
 
-def _near(axis: Floats, low: float, high: float) -> Integers:
-    step = np.median(np.abs(np.diff(axis)))
-    _, order = np.unique(np.round(axis, 9), return_index=True)
-    return np.asarray(order[(axis[order] >= low - step) & (axis[order] <= high + step)])
+def load_grid(
+    paths: Sequence[Path],
+    *,
+    window: Window | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    variable: str | None = None,
+    crs: str | None = None,
+    most_cells: int | None = None,
+) -> LoadedGrid:
+    """As :func:`read_grid`. A grid of more than ``most_cells`` is averaged down, with a warning."""
+    if len(paths) == 1:
+        with _opened(paths[0], columns, variable, crs) as raster:
+            tiles = _Tiles(window)
+            tiles.survey(raster)
+            mosaic = tiles.mosaic(most_cells)
+            mosaic.add(raster, *tiles.parts[raster.path])
+            return tiles.finish(mosaic)
+    # Two passes, so that only one tile is open at a time.
+    tiles, needed = _Tiles(window), []
+    for path in paths:
+        with _opened(path, columns, variable, crs) as raster:
+            needed += [path] * tiles.survey(replace(raster, path=path))
+    mosaic = tiles.mosaic(most_cells)
+    for path in needed:
+        with _opened(path, columns, variable, crs) as raster:
+            mosaic.add(raster, *tiles.parts[path])
+    return tiles.finish(mosaic)
 
 
-def _regular(path: Path, axis: Floats) -> Floats:
-    even = np.linspace(axis[0], axis[-1], axis.size)
-    if np.abs(axis - even).max() > 0.05 * (even[1] - even[0]):
-        raise InputError(f"{path}: the nodes are not evenly spaced. Resample it to a regular grid.")
-    return even
+def read_listed(path: Path) -> Listed | None:
+    """The points of a .gdf or a sparse ISG file, which need not form a grid."""
+    with unpacked(path) as plain:
+        kind = _format_of(plain)
+        found = open_text_grid(plain, kind) if kind in ("isg", "gdf") else None
+    return found if isinstance(found, Listed) else None
 
 
-def _read_netcdf(path: Path, variable: str | None) -> tuple[Floats, Floats, Floats]:
-    with open_netcdf(path) as dataset:
-        axes = [
-            next((name for name in dataset.dims if str(name).lower() in usual), None)
-            for usual in ((*USUAL_NAMES["lat"], "y"), (*USUAL_NAMES["lon"], "x"))
-        ]
-        names = [str(name) for name, data in dataset.items() if set(data.dims) == set(axes)]
-        if variable not in names and (variable or len(names) != 1):
+def _format_of(path: Path) -> str | None:
+    signature = head_of(path, 4)
+    signed = next((kind for marks, kind in _SIGNATURES.items() if signature in marks), None)
+    return signed or _ENDINGS.get(path.suffix.lower()) or text_format(path)
+
+
+@contextmanager
+def _opened(
+    path: Path, columns: Mapping[str, str | int] | None, variable: str | None, crs: str | None
+) -> Iterator[Raster]:
+    with unpacked(path) as plain, ExitStack() as stack:
+        kind = _format_of(plain)
+        if kind is None:
+            raster = _open_xyz(plain, columns, crs)
+        elif kind in _TEXT_FORMATS:
+            found = open_text_grid(plain, kind)
+            raster = found.raster(plain, variable) if isinstance(found, Listed) else found
+        elif kind in ("gtx", "byn"):
+            raster = open_gtx(plain) if kind == "gtx" else open_byn(plain)
+        elif kind == "netcdf":
+            raster = stack.enter_context(open_netcdf_grid(plain, variable))
+        else:
+            raster = stack.enter_context(open_with_gdal(plain, kind, variable))
+        yield replace(raster, crs=crs or raster.crs)
+
+
+def _open_xyz(path: Path, columns: Mapping[str, str | int] | None, crs: str | None) -> Raster:
+    given = dict(columns or {})
+    given |= {"value": given[role] for role in ("z", "height") if role in given}
+    table = read_table(
+        path,
+        optional=(),
+        columns=given,
+        names={"value": _VALUE_NAMES},
+        crs=crs,
+        sparse=("value",),
+        headerless={"lon": 1, "lat": 2, "value": 3},
+        keep_columns=False,
+    )
+    x, y = table.native or (table.numbers["lon"], table.numbers["lat"])
+    raster = from_points(path, x, y, table.numbers["value"], crs is None)
+    raster.attributes = {"units": table.units["value"]} if "value" in table.units else {}
+    raster.name, raster.warnings = table.headers.get("value"), table.warnings
+    return raster
+
+
+class _Tiles:
+    """What is known of a grid's files before their values are read."""
+
+    def __init__(self, window: Window | None) -> None:
+        self.window = window
+        self.parts: dict[Path, tuple[Side, Side]] = {}
+        self.extents: list[Window] = []
+        self.first: Raster
+        self.projection: pyproj.CRS | None = None
+
+    def survey(self, raster: Raster) -> bool:
+        """Note which part of a tile is needed, and tell whether any is."""
+        if not (np.abs(raster.x).max() < 1e9 and np.abs(raster.y).max() < 1e9):
+            raise InputError(f"{raster.path} has impossible coordinates. Correct its header.")
+        extent = Window.around(raster.x, raster.y)
+        projection = _projection_of(raster, extent)
+        if not self.extents:
+            self.first, self.projection = raster, projection
+        elif projection != self.projection:
             raise InputError(
-                f"{path} holds the grids {names} over longitude and latitude. "
-                "Set variable to the one to read."
+                f"{raster.path} is in another coordinate system than {self.first.path}. Resample "
+                "all tiles to one, as gdalwarp does."
             )
-        grid = dataset[variable or names[0]].transpose(*axes)
-        lat, lon = (grid[axis].values.astype(float) for axis in axes)
-        return grid.values.astype(float), lon, lat
+        window = self.window
+        if projection is not None:
+            if window is not None:
+                window = projections.window_in(projection, window, extent)
+            extent = projections.footprint_in_degrees(projection, extent, None) or extent
+        elif window is None and self.extents:
+            middle = (self.extents[0].west + self.extents[0].east) / 2
+            if abs(turns := round((extent.west + extent.east - 2 * middle) / 720)) == 1:
+                raster = replace(raster, x=raster.x - 360 * turns)
+        self.extents.append(extent)
+        missed = window is None and self.window is not None
+        if not missed and (part := needed_part(raster, window, projection is None)):
+            self.parts[raster.path] = part
+        return raster.path in self.parts
 
+    def mosaic(self, most_cells: int | None) -> Mosaic:
+        """The empty grid that holds all needed parts."""
+        parts = list(self.parts.values())
+        if not parts or any(
+            np.ptp(np.concatenate([side.nodes for side in sides])) < sides[0].step / 2
+            for sides in zip(*parts, strict=True)
+        ):
+            raise self._missed()
+        return Mosaic(self.first.path, parts, most_cells)
 
-def _read_raster(path: Path) -> tuple[Floats, Floats, Floats]:
-    import rasterio
+    def finish(self, mosaic: Mosaic) -> LoadedGrid:
+        """The filled mosaic in longitude and latitude, with what the first file says of itself."""
+        lon, lat, values, covered = mosaic.x, mosaic.y, mosaic.values(), mosaic.covered
+        name, warnings = self.first.path.name, list(self.first.warnings)
+        if self.projection is not None:
+            half = (lon[1] - lon[0]) / 2, (lat[1] - lat[0]) / 2
+            cells = Window(lon[0] - half[0], lon[-1] + half[0], lat[0] - half[1], lat[-1] + half[1])
+            reach = projections.footprint_in_degrees(self.projection, cells, self.window)
+            if reach is None:
+                raise self._missed()
+            layers = (values, covered.view(np.uint8))
+            lon, lat, (values, share) = projections.resampled(
+                self.projection, lon, lat, layers, reach
+            )
+            covered = share > 0.999
+        if mosaic.markers:
+            markers = ", ".join(f"{marker:.8g}" for marker in sorted(mosaic.markers)[:5])
+            warnings.append(f"{name}: {markers} was taken to mean no data.")
+        if mosaic.factor > 1:
+            warnings.append(
+                f"{name} is too fine for so wide an area, and was averaged over blocks of "
+                f"{mosaic.factor} x {mosaic.factor} cells."
+            )
+        told = dict(self.first.attributes)
+        if "units" in told:
+            told["units"] = find_unit(str(told["units"]), ALL_UNITS) or told["units"]
+        grid = make_grid(values, lon, lat)
+        grid.name, grid.attrs = self.first.name, told
+        return LoadedGrid(grid, warnings, covered)
 
-    with NETCDF_LOCK, rasterio.open(path) as raster:
-        if raster.crs is not None and not raster.crs.is_geographic:
-            raise InputError(f"{path} is projected. Give a grid in longitude and latitude.")
-        values = raster.read(1, masked=True).astype(float).filled(np.nan)
-        step = raster.transform
-        return (
-            values * raster.scales[0] + raster.offsets[0],
-            step.c + step.a * (np.arange(raster.width) + 0.5),
-            step.f + step.e * (np.arange(raster.height) + 0.5),
+    def _missed(self) -> InputError:
+        lon = np.array([(extent.west, extent.east) for extent in self.extents])
+        lat = np.array([(extent.south, extent.north) for extent in self.extents])
+        return InputError(
+            f"{self.first.path} covers {Window.around(lon, lat)} and so misses the region. Are "
+            "latitude and longitude swapped? Otherwise give a grid that covers the region."
         )
 
 
-def _read_xyz(path: Path, columns: Mapping[str, str | int] | None) -> tuple[Floats, Floats, Floats]:
-    names = {"value": ("z", *USUAL_NAMES["height"])}
-    numbers = read_table(path, optional=(), columns=columns, names=names).numbers
-    lon, column = np.unique(np.round(numbers["lon"], 7), return_inverse=True)
-    lat, row = np.unique(np.round(numbers["lat"], 7), return_inverse=True)
-    if lon.size * lat.size > 10 * row.size:
-        raise InputError(f"{path} holds scattered points. Give a regular grid.")
-    values = np.full((lat.size, lon.size), np.nan)
-    values[row, column] = numbers["value"]
-    return values, lon, lat
+def _projection_of(raster: Raster, extent: Window) -> "pyproj.CRS | None":
+    """The system from which a file must be resampled; None for longitude and latitude."""
+    if raster.crs:
+        crs = projections.parse_crs(raster.crs, raster.path).to_2d()
+        if crs.is_geocentric:
+            raise InputError(f"{raster.path}: a grid cannot be Cartesian. Correct crs.")
+        middle = (extent.west + extent.east) / 2, (extent.south + extent.north) / 2
+        if not projections.is_plain_degrees(crs, *middle):
+            return crs
+    if max(-extent.south, extent.north) > 90.01 or max(-extent.west, extent.east) > 541:
+        raise InputError(
+            f"{raster.path} spans {extent}, which are no degrees. Set crs for a projected grid, "
+            "such as EPSG:25832; otherwise check that latitude and longitude are not swapped."
+        )
+    return None

@@ -61,6 +61,8 @@ def is_numeric(text: str) -> bool:
     """Whether a cell holds a number or an angle."""
     if _PLAIN.fullmatch(text):
         return True
+    if len(text) > 60:
+        return False
     if parse_number(text) is not None:
         return True
     # S12 is more likely a station's name than a latitude.

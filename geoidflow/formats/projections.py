@@ -1,12 +1,14 @@
 """Coordinates in a stated reference system, as longitude and latitude."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geoidflow.arrays import Floats
+from geoidflow.arrays import MEAN_RADIUS, Floats
 from geoidflow.errors import InputError
+from geoidflow.reference.window import Window
 
 if TYPE_CHECKING:
     import pyproj
@@ -53,3 +55,66 @@ def from_cartesian(crs: "pyproj.CRS", x: Floats, y: Floats, z: Floats) -> tuple[
     conversion = pyproj.Transformer.from_pipeline(f"+proj=cart {axes}")
     parts = conversion.transform(x.tolist(), y.tolist(), z.tolist(), direction="INVERSE")
     return tuple(np.array(part) for part in parts)
+
+
+def window_in(crs: "pyproj.CRS", window: Window, extent: Window) -> Window | None:
+    """A box in a system's coordinates that holds all of ``extent`` that lies in ``window``."""
+    reach = footprint_in_degrees(crs, extent, window)
+    if reach is None:
+        return None
+    lon, lat = np.meshgrid(
+        np.linspace(reach.west, reach.east, 101), np.linspace(reach.south, reach.north, 101)
+    )
+    x, y = to_degrees(crs).transform(lon.ravel(), lat.ravel(), direction="INVERSE")
+    known = np.isfinite(x) & np.isfinite(y)
+    if not known.any():
+        return None
+    box = Window.around(x[known], y[known])
+    slack = 0.01 * max(box.east - box.west, box.north - box.south)
+    return Window(box.west - slack, box.east + slack, box.south - slack, box.north + slack)
+
+
+def footprint_in_degrees(crs: "pyproj.CRS", extent: Window, window: Window | None) -> Window | None:
+    """The longitudes and latitudes that a box spans, cut to a window; None if there are none."""
+    import pyproj
+
+    box = (extent.west, extent.south, extent.east, extent.north)
+    try:
+        west, south, east, north = to_degrees(crs).transform_bounds(*box, densify_pts=100)
+    except pyproj.exceptions.ProjError:
+        return None
+    east += 360 * (east < west)
+    if window is not None:
+        turns = 360 * np.round((window.west + window.east - west - east) / 720)
+        if east - west > 359:
+            west, east, turns = window.west, window.east, 0
+        west, east = max(west + turns, window.west), min(east + turns, window.east)
+        south, north = max(south, window.south), min(north, window.north)
+    return Window(west, east, south, north) if 0 < east - west <= 360 and south < north else None
+
+
+def resampled(
+    crs: "pyproj.CRS", x: Floats, y: Floats, layers: Sequence[Any], reach: Window
+) -> tuple[Floats, Floats, list[Floats]]:
+    """Bilinear values of projected grids on about as many nodes in longitude and latitude."""
+    from scipy.ndimage import map_coordinates
+
+    transformer, steps = to_degrees(crs), (x[1] - x[0], y[1] - y[0])
+    size = crs.axis_info[0].unit_conversion_factor * (MEAN_RADIUS if crs.is_geographic else 1)
+    lat_step = np.degrees(min(steps) * size / MEAN_RADIUS)
+    lon_step = lat_step / np.cos(np.radians((reach.south + reach.north) / 2))
+    spans = (reach.east - reach.west) / lon_step, (reach.north - reach.south) / lat_step
+    thinning = max(np.sqrt(spans[0] * spans[1] / (4 * x.size * y.size)), 1)
+    columns, rows = (max(int(span / thinning), 1) + 2 for span in spans)
+    lon = np.linspace(reach.west, reach.east, columns)
+    lat = np.linspace(reach.south, reach.north, rows)
+    results = [np.empty((rows, columns)) for _ in layers]
+    for row, north in enumerate(lat):
+        along, across = transformer.transform(lon, np.full(columns, north), direction="INVERSE")
+        places = np.nan_to_num([(across - y[0]) / steps[1], (along - x[0]) / steps[0]], nan=-1)
+        ends = np.array([[y.size - 1], [x.size - 1]])
+        inside = ((places >= -0.5) & (places <= ends + 0.5)).all(axis=0)
+        for result, layer in zip(results, layers, strict=True):
+            values = map_coordinates(layer, places.clip(0, ends), float, order=1, mode="nearest")
+            result[row] = np.where(inside, values, np.nan)
+    return lon, lat, results

@@ -5,9 +5,11 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +19,11 @@ from geoidflow.formats.files import check_unpacked_size, head_of, is_workbook, r
 from geoidflow.formats.numerals import is_numeric, parse_number
 
 MOST_ROWS, MOST_COLUMNS = 50_000_000, 2000
-_SAMPLE = 300  # lines that decide the layout
+_SAMPLE = 200  # lines that decide the layout
 _BLOCK = 20_000  # rows that are split at a time
 _LONGEST_LINE = 100_000
 _BLANKS, _CELLS = " ", "\x1f"  # separators: any run of white space; a workbook's cell borders
-_COMMENTS = ("#", "%", "!", "//", "```")
+_COMMENTS = ("#", "%", "!", "/", "`")
 _NOT_ROWS = "not rows of the table"
 
 
@@ -46,10 +48,18 @@ class Sheet:
         """Whether white space alone parts the cells, so that none can be empty."""
         return self.separator == _BLANKS
 
-    def blocks(self) -> Iterator[tuple[Integers, list[tuple[str, ...]]]]:
-        """The line numbers and the columns of successive blocks of rows."""
+    def blocks(
+        self, numeric: Collection[int] = ()
+    ) -> Iterator[tuple[Integers, Sequence[Sequence[Any]]]]:
+        """The line numbers and the columns of successive blocks of rows.
+
+        The ``numeric`` columns come as arrays where a whole block holds plain numbers.
+        """
         for start in range(0, len(self.records), _BLOCK):
             records, lines = (part[start : start + _BLOCK] for part in (self.records, self.lines))
+            if numeric and (columns := self._plain_columns(records, numeric)):
+                yield np.asarray(lines), columns
+                continue
             rows = _split(records, self.separator)
             if set(map(len, rows)) != {self.width}:
                 rows = [
@@ -57,6 +67,17 @@ class Sheet:
                     for row, line in zip(rows, lines, strict=True)
                 ]
             yield np.asarray(lines), list(zip(*rows, strict=True))
+
+    def _plain_columns(self, records: Sequence[str], numeric: Collection[int]) -> list[Any]:
+        if '"' in "".join(records):
+            return []
+        layout = [(str(i), float if i in numeric else object) for i in range(self.width)]
+        separator = None if self.blank_separated else self.separator
+        try:
+            table = np.loadtxt(records, layout, comments=None, delimiter=separator, ndmin=1)
+        except ValueError:
+            return []
+        return [table[name] for name, _ in layout] if table.size == len(records) else []
 
     def _fitted(self, row: list[str], line: int) -> list[str]:
         """A row with more or fewer cells than the others, brought to their width."""
@@ -168,10 +189,9 @@ def _join_quoted_lines(path: Path, every: list[str], separator: str) -> None:
 
 def _find_rows(path: Path, every: list[str], separator: str, known: Callable[[str], bool]) -> Sheet:
     filler = f' \t\xa0\x0c"{separator}'
-    kinds = np.array(
-        [(1 + text.startswith(_COMMENTS)) if (text := line.lstrip(filler)) else 0 for line in every]
-    )
-    used, comments = np.flatnonzero(kinds == 1), np.flatnonzero(kinds == 2)
+    starts = np.array(list(map(str.lstrip, every, repeat(filler))), "U1")
+    commented = np.isin(starts, _COMMENTS)
+    used, comments = np.flatnonzero((starts != "") & ~commented), np.flatnonzero(commented)
     if used.size == 0:
         raise InputError(f"{path} is empty. Give a file with one point per line.")
     top = _split([every[index] for index in used[:_SAMPLE]], separator)

@@ -39,7 +39,8 @@ class Table:
 
     ``numbers`` holds ``lon`` and ``lat`` in degrees, ``height`` in metres and the other roles that
     were found, as typed. ``headers`` and ``units`` are what the file states of them. ``lines``
-    counts from 1. ``skipped`` gives the lines that were left out, by reason.
+    counts from 1. ``skipped`` gives the lines that were left out, by reason. ``native`` are the
+    coordinates as they were typed, if they had a ``crs``.
     """
 
     path: Path
@@ -53,6 +54,7 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     positions: dict[str, int] = field(default_factory=dict)
     sheet: Sheet | None = None
+    native: tuple[Floats, ...] = ()
 
     def with_columns(self, added: Mapping[str, ArrayLike]) -> dict[str, list[Any]]:
         """The file's own columns and then ``added``, ready for ``write_table``.
@@ -121,7 +123,7 @@ def read_table(
         sheet = read_sheet(plain, lru_cache(maxsize=None)(roles.knows), encoding)
     sheet.path = path
     found = roles.locate(sheet)
-    if not found and sheet.header is None and place[0] == "lon":
+    if not found and sheet.header is None:
         found = _assumed(sheet, list(wanted), headerless)
     for role in wanted:
         if role not in found and role in (*place, *required):
@@ -140,13 +142,13 @@ def read_table(
     units = {role: unit for role in numbers if (unit := stated_unit(sheet, found[role]))}
     if "height" in numbers:
         numbers["height"] *= LENGTH_UNITS.get(units.get("height", "m"), 1.0)
+    native = tuple(numbers.pop(axis) for axis in place) if system is not None else ()
     if system is not None and cartesian:
-        xyz = (numbers.pop(axis) for axis in place)
-        numbers["lon"], numbers["lat"], numbers["height"] = from_cartesian(system, *xyz)
+        numbers["lon"], numbers["lat"], numbers["height"] = from_cartesian(system, *native)
         headers["height"] = "ellipsoidal_height"
     elif system is not None:
-        moved = to_degrees(system).transform(*(numbers.pop(axis).tolist() for axis in place))
-        numbers["lon"], numbers["lat"] = np.array(moved[0]), np.array(moved[1])
+        east, north = to_degrees(system).transform(native[0].tolist(), native[1].tolist())
+        numbers["lon"], numbers["lat"] = np.array(east), np.array(north)
     lines = sheet.lines[kept]
     _check_places(path, numbers, lines)
     if sheet.guessed_encoding and (keep_columns or not all(map(_is_ascii, words.values()))):
@@ -157,7 +159,7 @@ def read_table(
     ids, kept_sheet = words.pop("id", None), sheet if keep_columns else None
     return Table(
         path, numbers, ids, lines, headers, sheet.skipped, words, units, sheet.warnings, found,
-        kept_sheet,
+        kept_sheet, native,
     )  # fmt: skip
 
 
@@ -168,6 +170,8 @@ def _assumed(sheet: Sheet, roles: list[str], layout: Mapping[str, int] | None) -
         layout = GRAVSOFT_COLUMNS
     elif layout is None or sheet.width != max(layout.values()):
         return {}
+    if "x" in roles:
+        layout = {{"lon": "x", "lat": "y"}.get(role, role): at for role, at in layout.items()}
     sheet.warnings.append(
         f"{sheet.path.name} has no header, so its columns were taken as {', '.join(layout)}. "
         "Set columns to be sure."
@@ -189,7 +193,8 @@ def _read_cells(
     mark = _decimal_mark(sheet, list(numeric.values()))
     parts: dict[str, list[Floats]] = {role: [] for role in numeric}
     words: dict[str, list[str]] = {role: [] for role in found if role in texts}
-    for lines, block in sheet.blocks():
+    plain = set(numeric.values()) if mark == "." else set()
+    for lines, block in sheet.blocks(() if plain & {found[role] for role in words} else plain):
         for role, cells in words.items():
             cells += map(str.strip, block[found[role]])
         for role, index in numeric.items():
