@@ -40,7 +40,9 @@ class PolarSphere:
         nodes, weights = leggauss(160)
         psi, azimuth = (
             a.ravel()
-            for a in np.meshgrid(np.pi * (nodes + 1) / 2, np.arange(128) * np.pi / 64, indexing="ij")
+            for a in np.meshgrid(
+                np.pi * (nodes + 1) / 2, np.arange(128) * np.pi / 64, indexing="ij"
+            )
         )
         self.s, self.weights = np.sin(psi / 2), np.repeat(weights, 128) * np.sin(psi) * np.pi / 512
         p, across = np.cos(colatitude), np.sin(colatitude)

@@ -72,7 +72,9 @@ def test_spot_values_of_the_correction_kernels():
 @pytest.mark.parametrize("radius", [1, 1.05, 1.5])
 def test_kernels_above_the_surface_scale_each_degree(radius):
     n = np.arange(9)
-    hotine, stokes = (transfer(IntegralKernel(f, ratio=1 / radius), 8) for f in ("hotine", "stokes"))
+    hotine, stokes = (
+        transfer(IntegralKernel(f, ratio=1 / radius), 8) for f in ("hotine", "stokes")
+    )
     assert hotine * (n + 1) == pytest.approx(radius ** -(n + 1.0), abs=1e-9)
     assert stokes * (n - 1) == pytest.approx((n > 1) * radius ** -(n + 1.0), abs=1e-9)
 
@@ -104,11 +106,16 @@ class TestModifications:
 
     def test_wong_gore_fades_in_linearly(self, formula):
         kernel = IntegralKernel(formula)
-        share = transfer(modified(kernel, "wong_gore", 20, taper=3), 24)[2:] / kernel.spectrum(24)[2:]
+        share = (
+            transfer(modified(kernel, "wong_gore", 20, taper=3), 24)[2:] / kernel.spectrum(24)[2:]
+        )
         assert share == pytest.approx([0] * 16 + [0.25, 0.5, 0.75, 1, 1, 1, 1], abs=1e-7)
 
     def test_three_kernels_are_others_shifted_to_zero_at_the_rim(self, formula):
-        s, kernel = np.sin(np.array([0.1, 0.5, 1]) * self.cap / 2), IntegralKernel(formula, self.cap)
+        s, kernel = (
+            np.sin(np.array([0.1, 0.5, 1]) * self.cap / 2),
+            IntegralKernel(formula, self.cap),
+        )
         for shifted, origin in (
             ("meissl", "plain"),
             ("heck_gruninger", "wong_gore"),
@@ -116,7 +123,9 @@ class TestModifications:
         ):
             values = modified(kernel, origin, 20).at(s)
             assert abs(values[-1]) > 0.1
-            assert modified(kernel, shifted, 20).at(s) == pytest.approx(values - values[-1], abs=1e-8)
+            assert modified(kernel, shifted, 20).at(s) == pytest.approx(
+                values - values[-1], abs=1e-8
+            )
 
     def test_vanicek_kleusberg_leaves_no_low_degree_beyond_the_cap(self, formula):
         kernel = modified(IntegralKernel(formula, self.cap), "vanicek_kleusberg", 20)
@@ -154,9 +163,10 @@ def wavy_earth_error(route, formula="hotine", amplitude=4000):
     gravity = (21 if formula == "hotine" else 19) * potential / radius
     found = route(sphere, IntegralKernel(formula), gravity, height, 0 * height).at(height)
     places = np.radians(np.arange(23, 164, 10))
-    return np.abs(sphere.at(found - potential, places)).max() / np.abs(
-        sphere.at(potential, places)
-    ).max()
+    return (
+        np.abs(sphere.at(found - potential, places)).max()
+        / np.abs(sphere.at(potential, places)).max()
+    )
 
 
 @pytest.mark.parametrize(("order", "expected"), [(1, 4.9e-5), (2, 6.8e-8), (3, 1.8e-9)])

@@ -87,7 +87,9 @@ def test_the_series_of_the_single_layer():
         assert series_remainder(last + 1, *place) == pytest.approx(left, rel=1e-5)
 
 
-@pytest.mark.parametrize(("quantity", "noise"), [("potential", 0.002), ("gravity_disturbance", 0.1)])
+@pytest.mark.parametrize(
+    ("quantity", "noise"), [("potential", 0.002), ("gravity_disturbance", 0.1)]
+)
 def test_single_layer_predicts_masses_at_two_depths(quantity, noise):
     random = np.random.default_rng(4)
     depth = np.repeat([9e3, 30e3], [12, 4])

@@ -23,7 +23,9 @@ def stokes_kernel(s: Floats, ratio: float = 1.0) -> Floats:
     square = s * s
     distance = np.sqrt((1 - ratio) ** 2 + 4 * ratio * square)
     logarithm = np.log((1 - ratio + distance) / 2 + ratio * square)
-    return ratio * (2 / distance + 1 - 3 * distance - ratio * (1 - 2 * square) * (5 + 3 * logarithm))
+    return ratio * (
+        2 / distance + 1 - 3 * distance - ratio * (1 - 2 * square) * (5 + 3 * logarithm)
+    )
 
 
 def hotine_kernel(s: Floats, ratio: float = 1.0) -> Floats:

@@ -66,7 +66,9 @@ class _Sources:
         )
         gravity = (below - above) / (2 * _STEP)
         if quantity == "free_air_anomaly":
-            gravity -= self.ellipsoid.gravity_decay(points[:, 1:2], points[:, 2:]) * (below + above) / 2
+            gravity -= (
+                self.ellipsoid.gravity_decay(points[:, 1:2], points[:, 2:]) * (below + above) / 2
+            )
         return gravity / MGAL
 
     def _potential(self, order: int, remainder: bool, points: Floats) -> Floats:
@@ -87,7 +89,11 @@ class SingleLayer:
     misfits: tuple[float, ...]
 
     def predict(
-        self, lon: ArrayLike, lat: ArrayLike, height: ArrayLike, quantity: LayerQuantity = "potential"
+        self,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        height: ArrayLike,
+        quantity: LayerQuantity = "potential",
     ) -> Floats:
         """The potential in m²/s² or gravity in mGal, at degrees and ellipsoidal heights."""
         points = np.column_stack(flat_floats(lon, lat, height))

@@ -1,0 +1,42 @@
+"""Time ``geoidflow run`` as a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The command's wall time and peak memory, and the summary that it wrote."""
+
+    seconds: float
+    gigabytes: float
+    summary: dict[str, Any]
+    step_seconds: dict[str, float]
+
+
+def run_command(
+    config: str | Path, out: Path, *options: str, server: str | None = None
+) -> Measured:
+    """Run against a server, or without one so that the command starts its own."""
+    command = [sys.executable, "-P", "-m", "geoidflow", "run", str(config), "--out", str(out)]
+    environment = os.environ | ({"PREFECT_API_URL": server} if server else {})
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [*command, *options], env=environment, stdout=subprocess.PIPE, text=True
+    ) as process:
+        assert process.stdout is not None
+        rows = [line.split() for line in process.stdout]
+        _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    if status != 0:
+        raise RuntimeError(f"geoidflow run {config} failed")
+    # The terminal's list, unlike the summary's, includes publishing.
+    steps = {row[0]: float(row[2]) for row in rows if row[1:2] in (["computed"], ["cached"])}
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return Measured(seconds, peak, json.loads((out / "summary.json").read_text()), steps)
