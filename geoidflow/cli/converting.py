@@ -1,5 +1,121 @@
 """Commands for using a result: convert and heights."""
 
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from geoidflow.cli.terminal import say, warn
+from geoidflow.errors import InputError
+
 commands = typer.Typer()
+
+GridArgument = Annotated[Path, typer.Argument(metavar="GRID", help="A grid in any format.")]
+VariableOption = Annotated[
+    str | None,
+    typer.Option(help="Which of a file's grids to read, such as quasigeoid.", show_default="geoid"),
+]
+ColumnsOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ROLE=COLUMN,...",
+        help="Header names or positions from 1, as in lat=1,lon=2; or gravsoft.",
+    ),
+]
+
+
+class Heights(StrEnum):
+    """The two kinds of height."""
+
+    LEVELLED = "levelled"
+    ELLIPSOIDAL = "ellipsoidal"
+
+
+@commands.command()
+def convert(
+    grid: GridArgument,
+    out: Annotated[
+        Path,
+        typer.Argument(metavar="OUT", help="Ends in .nc .tif .gtx .isg .gri .xyz .asc .byn .gdf."),
+    ],
+    variable: VariableOption = None,
+    columns: ColumnsOption = None,
+    crs: Annotated[str | None, typer.Option(help="A projected grid's system, if unstated.")] = None,
+) -> None:
+    """Write a grid in the format that OUT's ending names."""
+    from geoidflow.formats.grid_writing import write_grid, writer_for
+    from geoidflow.formats.grids import load_surface
+    from geoidflow.formats.units import LENGTH_UNITS
+    from geoidflow.reference.window import Window
+
+    _protect(out, grid)
+    writer_for(out)
+    roles = _roles(columns, ("lon", "lat", "x", "y", "value"))
+    surface = "quasigeoid" if "quasigeoid" in out.stem.lower() else "geoid"
+    loaded = load_surface([grid], surface, variable, columns=roles, crs=crs)
+    values = loaded.grid
+    # Most formats cannot state a unit, and their readers assume metres.
+    if (unit := values.attrs.get("units")) in LENGTH_UNITS and unit != "m":
+        values.values *= LENGTH_UNITS[unit]
+        values.attrs["units"] = "m"
+        say(f"Converted from {unit} to metres.")
+    write_grid(values, out)
+    for warning in loaded.warnings:
+        warn(warning)
+    extent = Window.around(values["lon"].values, values["lat"].values)
+    say(
+        f"Wrote {out}: {values.name or 'grid'}, {values.shape[1]} x {values.shape[0]} nodes, {extent}."
+    )
+
+
+@commands.command()
+def heights(
+    grid: GridArgument,
+    points: Annotated[Path, typer.Argument(metavar="POINTS", help="A table: lon, lat, height.")],
+    out: Annotated[Path, typer.Option("--out", help="The .csv or .xlsx file to write.")],
+    to: Annotated[
+        Heights | None,
+        typer.Option(help="The heights wanted.", show_default="by the column's name, or levelled"),
+    ] = None,
+    variable: VariableOption = None,
+    columns: ColumnsOption = None,
+    crs: Annotated[str | None, typer.Option(help="The points' system, if not lon, lat.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The table's, such as cp1251.")] = None,
+) -> None:
+    """Convert GNSS heights to levelled heights, or back. All other columns are kept."""
+    from geoidflow.formats.table_writing import write_table
+    from geoidflow.steps.convert_heights import convert_heights
+
+    _protect(out, grid, points)
+    roles = _roles(columns, ("lon", "lat", "x", "y", "z", "height", "id"))
+    converted = convert_heights(
+        grid, points, to=to, variable=variable, columns=roles, crs=crs, encoding=encoding
+    )
+    write_table(out, converted.columns)
+    for warning in converted.warnings:
+        warn(warning)
+    say(converted.told)
+    say(f"Wrote {out}.")
+
+
+def _protect(out: Path, *inputs: Path) -> None:
+    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out} is also an input, and is left as it is. Name another file.")
+
+
+def _roles(text: str | None, known: tuple[str, ...]) -> dict[str, str | int]:
+    from geoidflow.formats.columns import GRAVSOFT_COLUMNS
+
+    if text is None or text.lower() == "gravsoft":
+        return {role: at for role, at in GRAVSOFT_COLUMNS.items() if text and role in known}
+    roles: dict[str, str | int] = {}
+    for pair in text.split(","):
+        role, _, column = (part.strip() for part in pair.partition("="))
+        if role not in known or not column:
+            raise InputError(
+                f"--columns: {pair!r} is not role=column. Write lat=1,lon=2 and so on, with the "
+                f"roles {', '.join(known)}."
+            )
+        roles[role] = int(column) if column.isdecimal() else column
+    return roles

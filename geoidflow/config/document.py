@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import yaml
 
 from geoidflow.errors import InputError
+from geoidflow.formats.files import decode
 
 KeyPath: TypeAlias = tuple[str | int, ...]
 
@@ -35,14 +36,10 @@ def read_document(path: Path) -> Document:
     """Read a YAML file."""
     if path.stat().st_size > _MOST_BYTES:
         raise InputError(f"{path} is too large for a config. Give the YAML file of a run.")
-    content = path.read_bytes()
-    try:
-        text = content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
-    return parse_document(text, str(path))
+    text = decode(path.read_bytes())
+    # Text copied from a web page has no-break spaces where YAML needs plain ones.
+    text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda gap: " " * len(gap[0]), text)
+    return parse_document(re.sub(r"(?m)^```\w*$", "", text), str(path))
 
 
 def parse_document(text: str, origin: str) -> Document:

@@ -1,35 +1,52 @@
 """The inputs of a run: ``model``, ``terrain`` and ``control``."""
 
+from contextlib import suppress
+from datetime import date
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PositiveInt, model_validator
 
-from geoidflow.config.base import LOOSE, Section, Text
+from geoidflow.config.base import LOOSE, Section, Text, text_validator
 from geoidflow.config.sources import ModelSource, Source
-from geoidflow.formats.units import LENGTH_UNITS, find_unit
+from geoidflow.formats.columns import GRAVSOFT_COLUMNS
+from geoidflow.formats.icgem import decimal_year
+from geoidflow.formats.units import DENSITY_UNITS, LENGTH_UNITS, find_unit
 from geoidflow.harmonics.legendre import HIGHEST_DEGREE
 from geoidflow.reference.tides import TideSystem
 
-Role = Literal["lon", "lat", "x", "y", "height", "value", "sigma", "id"]
+Role = Literal["lon", "lat", "x", "y", "z", "height", "value", "sigma", "id"]
 
 
-def _length_unit(text: str) -> str:
-    unit = find_unit(text, LENGTH_UNITS)
+def _unit(kind: str, units: dict[str, float], text: str) -> str:
+    unit = find_unit(text, units)
     if unit is None:
-        raise ValueError(f"{text!r} is no unit of length: use {', '.join(LENGTH_UNITS)}")
+        raise ValueError(f"{text!r} is no unit of {kind}: use {', '.join(units)}")
     return unit
 
 
-LengthUnit = Annotated[str, AfterValidator(_length_unit)]
+def _layout(name: str) -> dict[str, int]:
+    if name.strip().lower() != "gravsoft":
+        raise ValueError("write a mapping such as {lon: 1, lat: 2, value: 3}, or gravsoft")
+    return GRAVSOFT_COLUMNS
+
+
+def _year(text: str) -> float | str:
+    with suppress(ValueError):
+        return decimal_year(date.fromisoformat(text))
+    return text
+
+
+LengthUnit = Annotated[str, AfterValidator(partial(_unit, "length", LENGTH_UNITS))]
 
 
 class FileInput(Section):
     """A table or a grid, and how to read it."""
 
     source: Source
-    columns: dict[Role, PositiveInt | str] = {}
+    columns: Annotated[dict[Role, PositiveInt | str], text_validator(_layout)] = {}
     crs: Text | None = None
-    variable: str | None = None
+    variable: Text | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -43,11 +60,15 @@ class FileInput(Section):
 
 
 class Model(Section):
-    """The global gravity model. ``tide_system`` is that of a file which does not state its own."""
+    """The global gravity model. ``tide_system`` is that of a file which does not state its own.
+
+    ``epoch`` is the year or date at which a time-variable model is taken.
+    """
 
     source: ModelSource
     max_degree: int | None = Field(None, ge=2, le=HIGHEST_DEGREE)
     tide_system: Annotated[TideSystem, LOOSE] | None = None
+    epoch: Annotated[float, text_validator(_year), Field(ge=1900, le=2200)] | None = None
     harmonics: Annotated[Literal["spherical", "ellipsoidal"], LOOSE] = "spherical"
 
     @model_validator(mode="before")
@@ -56,18 +77,43 @@ class Model(Section):
         return {"source": value} if isinstance(value, str) else value
 
 
+class DensityGrid(FileInput):
+    """The rock's density from place to place. Where it has no value, ``terrain.density`` holds."""
+
+    unit: Annotated[str, AfterValidator(partial(_unit, "density", DENSITY_UNITS))] | None = None
+
+
 class Terrain(FileInput):
-    """Heights above sea level. ``fill`` is the height, in metres, of cells without data."""
+    """Heights above sea level. ``fill`` is the height, in metres, of cells without data.
+
+    A DEM with more than ``max_cells`` around the region is averaged down.
+    """
 
     density: float = Field(2670.0, gt=1100, le=4000)
     below_sea_level: Annotated[Literal["sea", "land"], LOOSE] = "sea"
     unit: LengthUnit | None = None
-    fill: float | None = None
+    fill: float | None = Field(None, ge=-11_100, le=8_900)
+    density_grid: DensityGrid | None = None
+    max_cells: int = Field(16_000_000, ge=100, le=300_000_000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _grid_as_density(cls, value: Any) -> Any:
+        if isinstance(value, dict) and isinstance(value.get("density"), dict):
+            if value.get("density_grid"):
+                raise ValueError("density and density_grid both name a grid. Remove one")
+            others = {key: item for key, item in value.items() if key != "density"}
+            return others | {"density_grid": value["density"]}
+        return value
 
 
 class Control(FileInput):
-    """GNSS/levelling values h - H, or a grid, to compare the result with."""
+    """GNSS/levelling values h - H, or a grid, to compare the result with.
+
+    ``hybrid`` also writes a copy of the result that is bent to these points.
+    """
 
     name: Text | None = None
     surface: Annotated[Literal["geoid", "quasigeoid"], LOOSE] = "geoid"
     unit: LengthUnit = "m"
+    hybrid: bool = False

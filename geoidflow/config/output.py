@@ -6,11 +6,11 @@ from pydantic import BeforeValidator
 
 from geoidflow.config.base import LOOSE, LocalPath, Section, as_list
 
+GridFormat = Annotated[Literal["netcdf", "geotiff", "gtx", "isg", "gravsoft", "xyz"], LOOSE]
+
 
 class Output(Section):
-    """The output folder, unless ``--out`` names another, and the formats of the grids."""
+    """The output folder, unless ``--out`` names another, and the formats besides geoid.nc."""
 
     directory: LocalPath | None = None
-    formats: Annotated[list[Annotated[Literal["netcdf"], LOOSE]], BeforeValidator(as_list)] = [
-        "netcdf"
-    ]
+    formats: Annotated[list[GridFormat], BeforeValidator(as_list)] = ["netcdf"]

@@ -94,7 +94,9 @@ def _unpack(name: str, content: bytes, max_degree: int | None) -> tuple[Floats, 
     degree, order = np.frombuffer(content[8:16].ljust(8, b"\0"), "<i4").tolist()
     count = (order + 1) * (2 * degree - order + 2) // 2
     total = 2 * count - degree - 1
-    if not (0 <= order <= degree and 2 <= degree <= MOST_DEGREES and len(content) >= 16 + 8 * total):
+    if not (
+        0 <= order <= degree and 2 <= degree <= MOST_DEGREES and len(content) >= 16 + 8 * total
+    ):
         raise damaged
     size = 1 + (degree if max_degree is None else min(max_degree, degree))
     cosine, sine = np.zeros((size, size), order="F"), np.zeros((size, size), order="F")

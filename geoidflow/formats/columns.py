@@ -24,6 +24,7 @@ HEIGHT_NAMES = {
     "ellipsoidal": ("ellipsoidal_height", "ellipsoid_height", "h_ell", "gnss_height"),
     "normal": ("normal_height", "h_normal"),
     "orthometric": ("orthometric_height", "h_ortho"),
+    "levelled": ("levelled_height", "leveled_height"),
 }
 GRAVSOFT_COLUMNS = {"id": 1, "lat": 2, "lon": 3, "height": 4, "value": 5}
 _DEGREES = ("deg", "degree", "degrees", "dd", "dms")

@@ -136,7 +136,7 @@ def unpacked(path: Path) -> Iterator[Path]:
         try:
             yield inner
         except InputError as error:
-            raise InputError(str(error).replace(str(inner), str(path))) from None
+            raise type(error)(str(error).replace(str(inner), str(path))) from None
 
 
 def _unzip(path: Path, folder: Path) -> Path:

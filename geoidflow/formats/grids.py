@@ -1,10 +1,10 @@
 """Read regular grids in any format, as ascending longitude and latitude."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -100,6 +100,17 @@ def load_grid(
         with _opened(path, columns, variable, crs) as raster:
             mosaic.add(raster, *tiles.parts[path])
     return tiles.finish(mosaic)
+
+
+def load_surface(
+    paths: Sequence[Path], surface: str, variable: str | None, **options: Any
+) -> LoadedGrid:
+    """As :func:`load_grid`; of a file with both geoid and quasigeoid, by default ``surface``."""
+    loaded = load_grid(paths, variable=variable, **options)
+    if variable is None and loaded.grid.name == "geoid" != surface:
+        with suppress(InputError):
+            return load_grid(paths, variable=surface, **options)
+    return loaded
 
 
 def read_listed(path: Path) -> Listed | None:

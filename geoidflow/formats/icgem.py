@@ -23,7 +23,8 @@ from geoidflow.reference.tides import TideSystem
 EGM_GM, EGM_RADIUS = 3.986004415e14, 6378136.3
 MOST_DEGREES = 10_800
 _BLOCK = 1 << 23
-_EXPONENTS = bytes.maketrans(b"Dd", b"ee")
+_WORTH_COMPILING = 500_000  # bytes
+_POWERS = np.array([float(f"1e{power}") for power in range(300)])
 _NGA_LINE = re.compile(rb"\s*\d+\s+\d+(\s+[-+]?[\d.]+([eEdD][-+]?\d+)?){2}\s")
 _VARIABLE_KEYS = ("gfct", "trnd", "dot", "acos", "asin")
 _TIDE_SYSTEMS: dict[str, TideSystem] = {
@@ -190,30 +191,14 @@ def _read_block(listing: _Listing, block: bytes, first_line: int) -> None:
 
 
 def _read_plain_block(block: bytes, keyed: bool) -> Floats | None:
-    """The rows of a block that has nothing but static terms, at the speed of pandas' parser."""
-    import pandas as pd
+    """The rows of a large block that has nothing but static terms."""
+    if len(block) < _WORTH_COMPILING:
+        return None
+    from geoidflow.formats.scanning import scan_coefficients
 
-    width = len(block[: block.find(b"\n")].split())
-    if width - keyed not in (4, 6) or b"\0" in block:
-        return None
-    kinds = ["category"] * keyed + ["int32"] * 2 + ["float64"] * (width - keyed - 2)
-    try:
-        table = pd.read_csv(
-            io.BytesIO(block.translate(_EXPONENTS, b'"')),
-            sep=r"\s+",
-            header=None,
-            dtype=dict(enumerate(kinds)),
-            na_filter=False,
-            encoding="latin-1",
-        )
-    except (ValueError, OverflowError):
-        return None
-    if keyed and list(table.pop(0).cat.categories) != ["gfc"]:
-        return None
-    rows = np.zeros((len(table), 6))
-    rows[:, : table.shape[1]] = table.to_numpy(float)
-    valid = (rows[:, 1] >= 0) & (rows[:, 1] <= rows[:, 0])
-    return rows if valid.all() and np.isfinite(rows).all() else None
+    rows = np.zeros((block.count(b"\n") + 1, 6))
+    count = scan_coefficients(np.frombuffer(block + b"\n", np.uint8), keyed, _POWERS, rows)
+    return rows[:count] if count >= 0 else None
 
 
 def _row(listing: _Listing, line: int, words: list[str]) -> list[float]:

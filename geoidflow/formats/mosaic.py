@@ -59,7 +59,9 @@ class Mosaic:
     """A grid that tiles are added to. Past ``most_cells`` it holds means of square blocks."""
 
     def __init__(self, path: Path, parts: list[tuple[Side, Side]], most_cells: int | None) -> None:
-        self._steps = [max(sides, key=lambda s: s.nodes.size).step for sides in zip(*parts, strict=True)]
+        self._steps = [
+            max(sides, key=lambda s: s.nodes.size).step for sides in zip(*parts, strict=True)
+        ]
         self._origins = [min(s.nodes.min() for s in sides) for sides in zip(*parts, strict=True)]
         ends = [max(side.nodes.max() for side in sides) for sides in zip(*parts, strict=True)]
         counts = [
@@ -134,7 +136,10 @@ class Mosaic:
             np.copyto(self._values[at], values, where=known)
             return
         down, across = (np.unique(block, return_index=True)[1] for block in blocks)
-        for total, part in ((self._values, np.where(known, values, 0)), (self._counts, 1.0 * known)):
+        for total, part in (
+            (self._values, np.where(known, values, 0)),
+            (self._counts, 1.0 * known),
+        ):
             total[at] += np.add.reduceat(np.add.reduceat(part, down, axis=0), across, axis=1)
 
 

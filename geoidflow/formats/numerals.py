@@ -6,7 +6,7 @@ import unicodedata
 
 _MISSING = {"", "-", "--", "---", "?", "na", "n/a", "n.a.", "nan", "null", "none", "inf", "-inf"}
 _SIGNS = str.maketrans("−–’′″”º˚", "--''\"\"°°")
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
+_PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eEdD][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ,.'])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -28,6 +28,8 @@ def parse_number(text: str, mark: str | None = None) -> float | None:
     A decimal comma, grouped thousands and Fortran's D exponent are understood. 1,234 and 1.234
     have two readings, and are taken only if they are written with the file's decimal ``mark``.
     """
+    if mark is None and _PLAIN.fullmatch(text):
+        return _finite(text)
     word = _normal(text)
     if doubtful := _TWO_READINGS.fullmatch(word):
         if mark not in (None, doubtful[1]):
@@ -35,8 +37,10 @@ def parse_number(text: str, mark: str | None = None) -> float | None:
     elif grouped := _GROUPED.fullmatch(word):
         word = word.replace(grouped[1], "")
     word = word.replace(",", ".")
-    if not _PLAIN.fullmatch(word):
-        return None
+    return _finite(word) if _PLAIN.fullmatch(word) else None
+
+
+def _finite(word: str) -> float | None:
     value = float(word.lower().replace("d", "e"))
     return value if math.isfinite(value) else None
 

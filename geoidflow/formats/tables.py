@@ -27,10 +27,14 @@ from geoidflow.formats.projections import from_cartesian, parse_crs, to_degrees
 from geoidflow.formats.sheets import Sheet, read_sheet
 from geoidflow.formats.units import LENGTH_UNITS
 
-__all__ = ["USUAL_NAMES", "Table", "read_table"]
+__all__ = ["USUAL_NAMES", "MissingColumnError", "Table", "read_table"]
 
 _HEMISPHERES = {"lon": "EW", "lat": "NS"}
 _SUMS = ("total", "totals", "sum", "mean", "average")
+
+
+class MissingColumnError(InputError):
+    """A table has no column for a role that is required."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +131,7 @@ def read_table(
         found = _assumed(sheet, list(wanted), headerless)
     for role in wanted:
         if role not in found and role in (*place, *required):
-            raise InputError(
+            raise MissingColumnError(
                 f"{path}: no column holds {role}; {describe_header(sheet)}. Name the column or "
                 f"give its position, as in columns: {{{role}: {min(len(found) + 1, sheet.width)}}}."
                 + " Projected coordinates need crs."

@@ -43,7 +43,8 @@ def sample_grid(
 ) -> Floats:
     """Bilinear values at points, NaN outside the grid or next to a node without data.
 
-    A grid that circles the Earth is joined at its ends. With ``to_cell_edges`` the outermost
+    A grid that circles the Earth is joined at its ends, and if its cells touch a pole, the pole
+    has the mean of the row next to it. With ``to_cell_edges`` the outermost
     nodes' values also hold for the half cell beyond them.
     """
     along, across = flat_floats(lon, lat)
@@ -52,8 +53,10 @@ def sample_grid(
     columns, rows = lons.size, lats.size
     window = grid_footprint(grid) if to_cell_edges else Window.around(lons, lats)
     circles = abs(columns * lon_step - 360) < 0.01 * lon_step
+    capped = [circles and 1e-7 < 90 - edge < 0.51 * lat_step for edge in (-lats[0], lats[-1])]
     if circles:
-        window = Window(lons[0], lons[0] + 360, window.south, window.north)
+        south, north = -90 if capped[0] else window.south, 90 if capped[1] else window.north
+        window = Window(lons[0], lons[0] + 360, south, north)
     inside = window.contains(along, across)
     x = np.where(inside, window.unwrap(along) - lons[0], 0) / (lon_step or 1)
     y = np.where(inside, across - lats[0], 0) / (lat_step or 1)
@@ -66,4 +69,8 @@ def sample_grid(
             corner = values[row % rows, column % columns]
             # A point on a node or an edge does not need the nodes that it gives no weight.
             total += np.where(np.isnan(corner) & (weight < 1e-9), 0, weight * corner)
+    for has_cap, end, sign in zip(capped, (0, -1), (-1, 1), strict=True):
+        if has_cap and not to_cell_edges:
+            share = sign * (across - lats[end]) / (90 - sign * lats[end])
+            total = np.where(share > 0, total + share * (values[end].mean() - total), total)
     return np.where(inside, total, np.nan)

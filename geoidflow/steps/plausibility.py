@@ -1,14 +1,24 @@
 """Checks that observations are what the config says they are."""
 
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
 import numpy as np
+import xarray as xr
 
 from geoidflow.arrays import MGAL, Booleans, Floats, Integers
+from geoidflow.config.inputs import Terrain
 from geoidflow.config.observations import Observations
 from geoidflow.errors import InputError
 from geoidflow.reference.ellipsoid import GRS80
+from geoidflow.reference.grids import sample_grid
 
 _LARGEST_ANOMALY = 1500 * MGAL  # the Earth's largest are near 1000 mGal
 _LARGEST_UNDULATION = 200.0  # m, with room to spare
+_FOOT = 0.3048
+_BOUGUER = 0.1119 * MGAL  # per metre of height: how free-air anomalies follow the terrain nearby
+_SAMPLE = 20_000
 
 
 def check_values(
@@ -33,6 +43,52 @@ def check_values(
             f"{name}: the values span only {np.ptp(value):.2g} mGal, so they look like m/s². "
             "Set unit: m/s², or unit: mGal if they really are that small."
         )
+
+
+def check_against_terrain(
+    name: str, entry: Observations, settings: Terrain, dem: xr.DataArray, rows: Mapping[str, Any]
+) -> list[str]:
+    """Notice feet by how the stations' heights, or else their anomalies, follow the DEM."""
+    every = slice(None, None, rows["lon"].size // _SAMPLE + 1)
+    ground = sample_grid(dem, rows["lon"][every], rows["lat"][every])
+    on_land = ground > 0
+    lon, lat, height, value = (
+        rows[key][every][on_land] for key in ("lon", "lat", "height", "value")
+    )
+    ground = ground[on_land]
+    if ground.size < 20 or ground.std() < 20:
+        return []
+    slope = _slope(ground, height, 0.9)
+    if abs(slope / _FOOT - 1) < 0.15 and settings.unit is None:
+        raise InputError(
+            f"{name}: the stations are only {slope:.2f} times as high as the DEM, which looks "
+            "like a DEM in feet. Set terrain.unit: ft, or terrain.unit: m if it is not."
+        )
+    if abs(slope * _FOOT - 1) < 0.15:
+        return [
+            f"{Path(name).name}: the stations are {slope:.2f} times as high as the DEM. If their "
+            "heights are feet, say so in the header, as in 'height (ft)'."
+        ]
+    if entry.is_gravity and entry.quantity != "gravity" and abs(slope - 1) < 1e-3:
+        from scipy.spatial import KDTree
+
+        places = np.column_stack([lon * np.cos(np.radians(lat)), lat])
+        nearest = KDTree(places).query(places, 2)[1][:, 1]
+        slope = _slope(ground - ground[nearest], value - value[nearest], 0.6) / _BOUGUER
+        if 0.15 < slope < 0.36 and settings.unit is None:
+            return [
+                f"{Path(name).name}: the anomalies follow the DEM only {slope:.2f} times as "
+                "strongly as rock would make them. If the DEM is in feet, set terrain.unit: ft."
+            ]
+    return []
+
+
+def _slope(x: Floats, y: Floats, least_correlation: float) -> float:
+    """Of the line through the points; NaN if they do not form one."""
+    (spread, shared), (_, other) = np.cov(x, y)
+    return (
+        float(shared / spread) if shared > least_correlation * np.sqrt(spread * other) else np.nan
+    )
 
 
 def _implausible(entry: Observations, lat: Floats, height: Floats, value: Floats) -> Booleans:

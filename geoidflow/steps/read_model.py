@@ -3,11 +3,12 @@
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from geoidflow.config.inputs import Model
 from geoidflow.config.run import Config
 from geoidflow.errors import InputError
-from geoidflow.formats.coefficients import PACKAGED_CHECKSUMS, read_model
+from geoidflow.formats.coefficients import PACKAGED_CHECKSUMS, read_model_with_warnings
 from geoidflow.harmonics.legendre import HIGHEST_DEGREE
 from geoidflow.harmonics.model import GravityModel
 from geoidflow.reference.tides import TideSystem
@@ -16,20 +17,33 @@ from geoidflow.storage.sources import checksums, locate
 
 def load_model(config: Config) -> GravityModel:
     """The config's model in the run's tide system. The last one is kept for the next step."""
+    return _loaded(config)[0]
+
+
+def model_notes(config: Config) -> tuple[dict[str, Any], list[str]]:
+    """What was understood of the model, and warnings of what had to be assumed."""
+    model, stated, warnings = _loaded(config)
+    facts = {"name": model.name, "max_degree": model.max_degree, "tide_system": stated}
+    return facts | {"gm": model.gm, "radius": model.radius}, list(warnings)
+
+
+def _loaded(config: Config) -> tuple[GravityModel, TideSystem | None, list[str]]:
     contents = tuple(checksums(config.model.source, "model.source").values())
     return _load(config.model, config.datum.tide_system, contents)
 
 
 @lru_cache(maxsize=1)
-def _load(settings: Model, tide_system: TideSystem, _contents: tuple[str, ...]) -> GravityModel:
+def _load(
+    settings: Model, tide_system: TideSystem, _contents: tuple[str, ...]
+) -> tuple[GravityModel, TideSystem | None, list[str]]:
     source: str | Path
     if isinstance(settings.source, str) and settings.source in PACKAGED_CHECKSUMS:
         source = settings.source
     else:
         source, *others = locate(settings.source, "model.source")
-        if others:
+        if [other.name for other in others] not in ([], [f"{source.name}.cof"]):
             raise InputError(f"model.source matches {source} and other files. Name one model.")
-    model = read_model(source, settings.max_degree)
+    model, warnings = read_model_with_warnings(source, settings.max_degree, settings.epoch)
     if model.max_degree > HIGHEST_DEGREE:
         raise InputError(
             f"{source} has degree {model.max_degree}. Set model.max_degree to {HIGHEST_DEGREE} "
@@ -41,4 +55,4 @@ def _load(settings: Model, tide_system: TideSystem, _contents: tuple[str, ...]) 
             f"{settings.tide_system}. Remove that key; datum.tide_system sets the result's system."
         )
     model = replace(model, tide_system=model.tide_system or settings.tide_system)
-    return model.in_tide_system(tide_system)
+    return model.in_tide_system(tide_system), model.tide_system, warnings

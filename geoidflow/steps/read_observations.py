@@ -13,18 +13,20 @@ from geoidflow.config.inputs import FileInput
 from geoidflow.config.observations import HeightKind, Observations
 from geoidflow.config.run import Config
 from geoidflow.errors import InputError
+from geoidflow.formats.columns import height_kind_of
 from geoidflow.formats.grids import read_grid
 from geoidflow.formats.tables import Table
+from geoidflow.formats.units import LENGTH_UNITS
 from geoidflow.reference.grids import sample_grid
 from geoidflow.reference.window import Window
 from geoidflow.steps.notes import line_ranges, with_notes
-from geoidflow.steps.plausibility import check_values
-from geoidflow.steps.points import read_points
+from geoidflow.steps.plausibility import check_against_terrain, check_values
+from geoidflow.steps.points import height_names, read_points, repeated, skip_warnings, unit_of
 from geoidflow.steps.stations import Height, set_name
 from geoidflow.storage.sources import locate
 
 _VALUE_NAMES = {
-    "gravity": ("gravity", "g", "gobs", "observed_gravity"),
+    "gravity": ("gravity", "g", "gobs", "observed_gravity", "obs_gravity"),
     "gravity_disturbance": ("gravity_disturbance", "disturbance", "dg"),
     "free_air_anomaly": ("free_air_anomaly", "free_air", "anomaly", "faa", "fa", "dg"),
     "geopotential_number": ("geopotential_number", "geopotential", "c"),
@@ -55,6 +57,7 @@ class _Rows:
     path: Path
     columns: dict[str, Any]
     skipped: dict[str, list[int]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def skip(self, which: Booleans, reason: str) -> None:
         if which.any():
@@ -72,13 +75,9 @@ def read_observations(config: Config, terrain: xr.Dataset) -> xr.Dataset:
         tables = [_read(path, entry, config.region.data_window) for path in paths]
         parts = [_stations(config, entry, key, table, terrain) for table in tables]
         used = sum(part.columns["line"].size for part in parts)
-        warnings += [
-            f"{part.path.name}: {len(lines):,} rows were skipped "
-            f"(lines {line_ranges(lines)}): {why}."
-            for part in parts
-            for why, lines in part.skipped.items()
-            if why != _OUTSIDE
-        ]
+        for part in parts:
+            told = {why: lines for why, lines in part.skipped.items() if why != _OUTSIDE}
+            warnings += part.warnings + skip_warnings(part.path, told)
         if used == 0:
             raise _nothing_near(config, key, tables, warnings)
         skipped = [
@@ -93,6 +92,7 @@ def read_observations(config: Config, terrain: xr.Dataset) -> xr.Dataset:
             {"name": set_name(entry), "quantity": entry.quantity, "unit": entry.unit_name}
             | {"height": _height_kind(entry, key, tables[0], config), "files": len(paths)}
             | {"read": read, "used": used, "skipped": skipped}
+            | {"columns": {role: at + 1 for role, at in tables[0].positions.items()}}
             | {"lowest": float(values.min()), "highest": float(values.max())}
         )
         for part in parts:
@@ -120,7 +120,7 @@ def _read(path: Path, entry: Observations, window: Window) -> Table:
         kinds.reverse()
     names = {
         "value": _VALUE_NAMES[entry.quantity],
-        "height": [f"{kind}_height" for kind in kinds],
+        "height": height_names(kinds),
         "sigma": (f"{entry.quantity}_sigma", f"sigma_{entry.quantity}"),
     }
     has_height = entry.height != "terrain" and entry.quantity != "sea_surface_height"
@@ -131,8 +131,9 @@ def _stations(
     config: Config, entry: Observations, key: str, table: Table, terrain: xr.Dataset
 ) -> _Rows:
     window, count, numbers = config.region.data_window, table.lines.size, table.numbers
-    kind, size = _height_kind(entry, key, table, config), entry.units[entry.unit_name]
-    usual_sigma = MGAL if entry.is_gravity else 0.2 if "gpu" in entry.units else 0.02
+    kind, sigma = _height_kind(entry, key, table, config), _sigmas(entry, key, table)
+    entry = entry.model_copy(update={"unit": _unit(entry, key, table)})
+    size = entry.units[entry.unit_name]
     ids = np.array([name.encode() for name in table.ids]) if table.ids else np.zeros(count, "S1")
     columns = {
         "lon": window.unwrap(numbers["lon"]),
@@ -140,11 +141,12 @@ def _stations(
         "height": numbers.get("height", np.zeros(count)),
         "height_kind": np.full(count, Height.__members__.get(kind.upper(), Height.NORMAL), np.int8),
         "value": numbers["value"],
-        "sigma": numbers.get("sigma", np.full(count, entry.sigma or usual_sigma / size)) * size,
+        "sigma": sigma,
         "line": table.lines.astype(np.int32),
         "id": ids,
     }
     rows = _Rows(table.path, columns, {why: list(at) for why, at in table.skipped.items()})
+    rows.warnings += table.warnings
     rows.skip(~window.contains(numbers["lon"], numbers["lat"]), _OUTSIDE)
     has_sea = config.terrain is not None and config.terrain.below_sea_level == "sea"
     if kind == "terrain":
@@ -159,6 +161,10 @@ def _stations(
             "Give the standard deviation, or remove the column."
         )
     rows.columns["value"] = value * size
+    if config.terrain is not None:
+        rows.warnings += check_against_terrain(
+            str(table.path), entry, config.terrain, terrain["elevation"], rows.columns
+        )
     if kind in ("normal", "orthometric") and entry.is_gravity:
         offshore = height < -_OFFSHORE_DEPTH
         if entry.offshore == "sea_surface":
@@ -172,6 +178,22 @@ def _stations(
         rows.skip(np.isnan(rows.columns["value"]), "dynamic_topography has no value there")
     rows.skip(_repeats(rows), "duplicates of earlier rows")
     return rows
+
+
+def _unit(entry: Observations, key: str, table: Table) -> str | None:
+    given = entry.unit_name if entry.unit else None
+    return unit_of(table.path, table.units.get("value"), given, entry.units, key)
+
+
+def _sigmas(entry: Observations, key: str, table: Table) -> Floats:
+    """In SI units. The config's sigma is in the config's unit, a column's in that of the file."""
+    usual = MGAL if entry.is_gravity else 0.2 if "gpu" in entry.units else 0.02
+    given = entry.sigma * entry.units[entry.unit_name] if entry.sigma else usual
+    if "sigma" not in table.numbers:
+        return np.full(table.lines.size, given)
+    own = unit_of(table.path, table.units.get("sigma"), None, entry.units, key)
+    size = entry.units[own or _unit(entry, key, table) or entry.unit_name]
+    return np.nan_to_num(table.numbers["sigma"] * size, nan=given)
 
 
 def _height_kind(entry: Observations, key: str, table: Table, config: Config) -> HeightKind:
@@ -192,8 +214,8 @@ def _height_kind(entry: Observations, key: str, table: Table, config: Config) ->
             f"{table.path}: no column holds the stations' heights. Name it in {key}.columns, or "
             f"set {key}.height: terrain to take them from the DEM."
         )
-    header = table.headers.get("height", "").lower()
-    stated = next((kind for kind in _NAMED_HEIGHTS if kind in header), None)
+    header = table.headers.get("height", "")
+    stated = next((kind for kind in _NAMED_HEIGHTS if kind == height_kind_of(header)), None)
     kind = entry.height or stated or _USUAL_HEIGHT.get(entry.quantity)
     if kind is None:
         raise InputError(
@@ -222,16 +244,14 @@ def _dynamic_topography(
     grid = read_grid(
         paths, window=window, columns=given.column_map, variable=given.variable, crs=given.crs
     )
-    return _sampled(grid, rows)
+    unit = unit_of(paths[0], grid.attrs.get("units"), None, LENGTH_UNITS, key)
+    return _sampled(grid, rows) * LENGTH_UNITS[unit or "m"]
 
 
 def _repeats(rows: _Rows) -> Booleans:
     """Rows that equal an earlier one in position and value; they would count twice."""
     keys = np.stack([rows.columns[name] for name in ("value", "height", "lat", "lon")])
-    order = np.lexsort(keys)
-    repeats = np.zeros(order.size, dtype=bool)
-    repeats[order[1:]] = (np.diff(keys[:, order], axis=1) == 0).all(axis=0)
-    return repeats
+    return repeated(keys)
 
 
 def _nothing_near(config: Config, key: str, tables: list[Table], warnings: list[str]) -> InputError:

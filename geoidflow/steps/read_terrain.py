@@ -1,96 +1,171 @@
-"""Read and check the DEM."""
+"""Read and check the DEM, and a density grid if there is one."""
+
+from pathlib import Path
 
 import numpy as np
 import scipy.ndimage
 import xarray as xr
 
-from geoidflow.config.inputs import Terrain
+from geoidflow.arrays import Booleans
+from geoidflow.config.inputs import DensityGrid, FileInput, Terrain
 from geoidflow.config.run import Config
 from geoidflow.errors import InputError
-from geoidflow.formats.grids import read_grid
-from geoidflow.formats.units import LENGTH_UNITS
-from geoidflow.reference.grids import grid_footprint
+from geoidflow.formats.grids import LoadedGrid, load_grid
+from geoidflow.formats.units import DENSITY_UNITS, LENGTH_UNITS
+from geoidflow.reference.grids import grid_footprint, grid_steps, sample_grid
 from geoidflow.reference.window import Window
 from geoidflow.steps.notes import with_notes
+from geoidflow.steps.points import unit_of
 from geoidflow.storage.sources import locate
 from geoidflow.terrain.body import SEA_WATER_DENSITY, TerrainBody, residual_terrain
 
 _BEYOND_STATIONS = 100_000.0  # m of DEM that are used beyond the stations' window
-_NO_DATA = (-9999.0, 9999.0)
 _LOWEST, _HIGHEST = -11_100.0, 8_900.0
+_LIGHTEST, _HEAVIEST = 1100.0, 4000.0
 
 
 def read_terrain(config: Config) -> xr.Dataset:
-    """``elevation`` in metres around the region, without holes; empty if there is no terrain."""
+    """``elevation`` in metres around the region, without holes; empty if there is no terrain.
+
+    With a density grid there is also ``density`` on the same nodes, NaN where it has no value.
+    """
     settings = config.terrain
     if settings is None:
         return with_notes(xr.Dataset())
-    paths = locate(settings.source, "terrain.source")
-    grid = read_grid(
-        paths,
-        window=config.region.data_window.widened(_BEYOND_STATIONS),
-        columns=settings.column_map,
-        variable=settings.variable,
-        crs=settings.crs,
-    )
-    name, footprint, region = str(paths[0]), grid_footprint(grid), config.region.window
-    circles = footprint.east - footprint.west > 359.999
-    if not (
-        footprint.contains(footprint.west, [region.south, region.north]).all()
-        and (
-            circles or footprint.west - 1e-7 <= region.west <= region.east <= footprint.east + 1e-7
-        )
-    ):
+    window = config.region.data_window.widened(_BEYOND_STATIONS)
+    path, loaded = _load(settings, "terrain", window, settings.max_cells)
+    grid, footprint = loaded.grid, grid_footprint(loaded.grid)
+    _check_covers(path, footprint, config.region.window)
+    unit = unit_of(path, grid.attrs.get("units"), settings.unit, LENGTH_UNITS, "terrain")
+    grid.values *= LENGTH_UNITS[unit or "m"]
+    warnings = _fill_holes(config, settings, loaded, path) + loaded.warnings
+    lowest, highest = float(grid.values.min()), float(grid.values.max())
+    if unit is None and max(highest, -lowest) < 11.1 and highest - lowest > 0.02:
         raise InputError(
-            f"{name}: the DEM covers {footprint} here, which misses part of the region "
-            f"({region}). Give a wider DEM or shrink region."
+            f"{path}: the heights reach only from {lowest:.3g} to {highest:.3g}, so they look like "
+            "kilometres. Set terrain.unit: km, or terrain.unit: m if the land is that flat."
         )
-    heights = np.where(np.isin(grid.values, _NO_DATA), np.nan, grid.values)
-    heights *= LENGTH_UNITS[settings.unit or "m"]
-    grid, warnings = _without_holes(
-        grid.copy(data=heights), settings, config.region.data_window, name
-    )
     facts = {"rows": grid.shape[0], "columns": grid.shape[1], "extent": str(footprint)}
-    facts |= {"lowest": float(grid.min()), "highest": float(grid.max())}
-    return with_notes(xr.Dataset({"elevation": grid.drop_attrs()}), warnings, terrain=facts)
+    facts |= {"lowest": lowest, "highest": highest, "unit": unit or "m"}
+    facts |= {"spacing_seconds": [round(3600 * step, 3) for step in grid_steps(grid)]}
+    axes = {"lat": grid["lat"].values, "lon": grid["lon"].values}
+    dataset = xr.Dataset({"elevation": (("lat", "lon"), grid.values)}, axes)
+    if settings.density_grid is not None:
+        density = dataset["density"] = _density(settings.density_grid, grid, settings, warnings)
+        facts["density"] = [float(density.min()), float(density.max())]
+    return with_notes(dataset, warnings, terrain=facts)
 
 
 def terrain_body(config: Config, terrain: xr.Dataset, degree: int) -> TerrainBody | None:
     """The one body that is removed and restored; None without terrain."""
     if config.terrain is None:
         return None
+    density = config.terrain.density
     return residual_terrain(
         terrain["elevation"],
         config.datum.level_ellipsoid(),
         degree,
-        density=config.terrain.density,
+        density=terrain["density"].fillna(density) if "density" in terrain else density,
         water_density=SEA_WATER_DENSITY if config.terrain.below_sea_level == "sea" else 0.0,
     )
 
 
-def _without_holes(
-    grid: xr.DataArray, settings: Terrain, needed: Window, name: str
-) -> tuple[xr.DataArray, list[str]]:
-    holes = ~((grid.values >= _LOWEST) & (grid.values <= _HIGHEST))
+def _load(entry: FileInput, key: str, window: Window, most_cells: int) -> tuple[Path, LoadedGrid]:
+    paths = locate(entry.source, f"{key}.source")
+    return paths[0], load_grid(
+        paths,
+        window=window,
+        columns=entry.column_map,
+        variable=entry.variable,
+        crs=entry.crs,
+        most_cells=most_cells,
+    )
+
+
+def _check_covers(path: Path, footprint: Window, region: Window) -> None:
+    circles = footprint.east - footprint.west > 359.999
+    slack = 1e-5  # coordinates in single precision
+    if not (
+        footprint.south - slack <= region.south <= region.north <= footprint.north + slack
+        and (
+            circles
+            or footprint.west - slack <= region.west <= region.east <= footprint.east + slack
+        )
+    ):
+        raise InputError(
+            f"{path}: the DEM covers {footprint} here, which misses part of the region "
+            f"({region}). Give a wider DEM or shrink region."
+        )
+
+
+def _fill_holes(config: Config, settings: Terrain, loaded: LoadedGrid, path: Path) -> list[str]:
+    """Holes near the stations are refused. Corners that the files do not reach are no holes."""
+    grid, heights = loaded.grid, loaded.grid.values
+    holes = ~((heights >= _LOWEST) & (heights <= _HIGHEST))
     if not holes.any():
-        return grid, []
-    if settings.fill is not None:
-        filled = grid.copy(data=np.where(holes, settings.fill, grid.values))
-        return filled, [f"{name}: {holes.sum():,} cells without data were set to terrain.fill."]
-    rows, columns = np.nonzero(holes)
-    lon, lat = grid["lon"].values[columns], grid["lat"].values[rows]
-    near = np.flatnonzero(needed.contains(lon, lat))
-    if near.size:
-        first = near[0]
-        value = grid.values[rows[first], columns[first]]
+        return []
+    too_high = (heights[holes] > _HIGHEST) & (heights[holes] < 30_000)
+    in_feet = np.unique(heights[holes][too_high]).size > 3  # a marker would be one value
+    if settings.fill is not None and not in_feet:
+        heights[holes] = settings.fill
+        return [f"{path.name}: {holes.sum():,} cells without data were set to terrain.fill."]
+    needed = _nodes_in(grid, config.region.data_window) & loaded.covered
+    near = (
+        holes
+        if in_feet or holes.all()
+        else holes & (needed | _nodes_in(grid, config.region.window))
+    )
+    if near.any():
+        row, column = np.unravel_index(near.argmax(), near.shape)
+        value = heights[row, column]
         what = "no data" if np.isnan(value) else f"the impossible height {value:g} m"
         raise InputError(
-            f"{name}: the DEM has holes in {near.size:,} cells, the first at lon {lon[first]:.5f}, "
-            f"lat {lat[first]:.5f} with {what}. Fill them, or set terrain.fill to their height "
-            "(0 for sea); for heights that are not metres set terrain.unit."
+            f"{path}: the DEM has holes in {near.sum():,} cells, the first at lon "
+            f"{grid['lon'].values[column]:.5f}, lat {grid['lat'].values[row]:.5f} with {what}. "
+            "Fill them, or set terrain.fill to their height (0 for sea); for heights in feet set "
+            "terrain.unit: ft."
         )
-    nearest = scipy.ndimage.distance_transform_edt(
+    rows, columns = scipy.ndimage.distance_transform_edt(
         holes, return_distances=False, return_indices=True
     )
-    warning = f"{name}: {holes.sum():,} empty cells beyond region.margin took the nearest height."
-    return grid.copy(data=grid.values[tuple(nearest)]), [warning]
+    heights[holes] = heights[rows[holes], columns[holes]]
+    return [
+        f"{path.name}: {holes.sum():,} cells beyond region.margin or the DEM's edge took the "
+        "nearest height. Set terrain.fill: 0 if they are sea."
+    ]
+
+
+def _nodes_in(grid: xr.DataArray, window: Window) -> Booleans:
+    return window.contains(grid["lon"].values[None, :], grid["lat"].values[:, None])
+
+
+def _density(
+    entry: DensityGrid, dem: xr.DataArray, settings: Terrain, warnings: list[str]
+) -> xr.DataArray:
+    key, lon = "terrain.density_grid", dem["lon"].values
+    path, loaded = _load(entry, key, grid_footprint(dem), settings.max_cells)
+    unit = unit_of(path, loaded.grid.attrs.get("units"), entry.unit, DENSITY_UNITS, key)
+    values = loaded.grid.values
+    # No rock has a density that could be read in both units.
+    in_grams = not (values > 10).any()
+    values *= DENSITY_UNITS[unit or ("g/cm³" if in_grams else "kg/m³")]
+    if (values > _HEAVIEST).any() or not (values > _LIGHTEST).any():
+        raise InputError(
+            f"{path} holds no densities of rock, which are {_LIGHTEST:.0f} to {_HEAVIEST:.0f} "
+            f"kg/m³. Check {key}.unit and variable."
+        )
+    values[values <= _LIGHTEST] = np.nan  # water and ice; the sea comes from the DEM
+    density = np.empty(dem.shape)
+    for start in range(0, dem.shape[0], 64):
+        lat = dem["lat"].values[start : start + 64, None]
+        sampled = sample_grid(loaded.grid, lon, lat, to_cell_edges=True)
+        density[start : start + 64] = sampled.reshape(-1, lon.size)
+    unknown = np.isnan(density)
+    if unknown.all():
+        raise InputError(f"{path} has no density under the DEM. Give a grid that covers it.")
+    warnings += loaded.warnings
+    if (share := (unknown & (dem.values > 0)).mean()) > 0:
+        warnings.append(
+            f"{path.name} has no value for {share:.1%} of the DEM: terrain.density holds there."
+        )
+    return xr.DataArray(density, dims=("lat", "lon"))
