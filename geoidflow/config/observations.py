@@ -8,6 +8,7 @@ from geoidflow.config.base import LOOSE, Text
 from geoidflow.config.frame import EllipsoidChoice
 from geoidflow.config.inputs import FileInput
 from geoidflow.formats.units import GRAVITY_UNITS, LENGTH_UNITS, POTENTIAL_UNITS, find_unit
+from geoidflow.reference.tides import TideSystem
 
 Quantity: TypeAlias = Literal[
     "gravity",
@@ -39,6 +40,7 @@ class Observations(FileInput):
     platform: Annotated[Literal["auto", "ground", "air"], LOOSE] = "auto"
     offshore: Annotated[Literal["skip", "sea_surface", "sea_floor"], LOOSE] = "skip"
     offset: bool = False
+    tide_system: Annotated[TideSystem, LOOSE] | None = None
     dynamic_topography: Annotated[
         Annotated[float, Field(gt=-10, lt=10), Tag("[number]")]
         | Annotated[FileInput, Tag("[grid]")],
@@ -58,6 +60,8 @@ class Observations(FileInput):
             )
         if self.dynamic_topography != 0 and self.quantity != "sea_surface_height":
             raise ValueError("dynamic_topography belongs to sea_surface_height: remove it")
+        if self.tide_system and self.quantity != "sea_surface_height":
+            raise ValueError("tide_system belongs to sea_surface_height: remove it")
         return self
 
     @property

@@ -245,7 +245,13 @@ def _dynamic_topography(
         paths, window=window, columns=given.column_map, variable=given.variable, crs=given.crs
     )
     unit = unit_of(paths[0], grid.attrs.get("units"), None, LENGTH_UNITS, key)
-    return _sampled(grid, rows) * LENGTH_UNITS[unit or "m"]
+    heights = _sampled(grid, rows) * LENGTH_UNITS[unit or "m"]
+    if (np.abs(heights) > 10).any():
+        raise InputError(
+            f"{paths[0]} reaches {np.nanmax(np.abs(heights)):g} m, but the sea stays within 2 m or "
+            f"so of the geoid. Give {key}.dynamic_topography in metres."
+        )
+    return heights
 
 
 def _repeats(rows: _Rows) -> Booleans:
