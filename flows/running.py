@@ -1,19 +1,20 @@
 """Run the main flow against a Prefect server."""
 
-import os
-import re
+import contextlib
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
 
+from geoidflow.config.folders import output_folder as output_folder
 from geoidflow.config.loading import ConfigLike, load_config
 from geoidflow.config.run import Config
-from geoidflow.errors import InputError
+from geoidflow.flows.connection import prefect_server
 from geoidflow.flows.geoid import compute_geoid
-from geoidflow.flows.server import configured_server, prefect_server
 from geoidflow.steps.inputs import check_inputs
 from geoidflow.steps.results import Results
+from geoidflow.transient import TransientError
 
 
 def run(
@@ -34,18 +35,11 @@ def run(
 
 def run_config(config: Config, out: Path, *, force: bool = False) -> Results:
     """Run a loaded config on the user's Prefect server, or on one started for the purpose."""
-    if configured_server() is None:
-        check_inputs(config)  # a mistake should not wait for a server to start
-    with prefect_server():
+    with prefect_server(meanwhile=partial(_check_early, config)):
         return compute_geoid(config, out, force)
 
 
-def output_folder(config: Config, out: str | Path | None) -> Path:
-    """``out``, else the config's ``output.directory``, else results/NAME; none is created."""
-    default = Path("results") / re.sub(r"[^\w.-]+|^\.", "_", config.name)
-    folder = Path(out or config.output.directory or default).expanduser().absolute()
-    for wanted in (folder, Path(config.checkpoints or folder)):
-        existing = next(path for path in (wanted, *wanted.parents) if path.exists())
-        if not existing.is_dir() or not os.access(existing, os.W_OK):
-            raise InputError(f"{existing} is no folder that can be written to. Choose another.")
-    return folder
+def _check_early(config: Config) -> None:
+    """A mistake should not wait for a server to start."""
+    with contextlib.suppress(TransientError):  # the flow tries again
+        check_inputs(config)

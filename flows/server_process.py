@@ -1,36 +1,42 @@
-"""The server's own process. It ends when its input closes, so also when its parent is killed."""
+"""The server's own process. It ends when its input closes, so also when its parent is killed.
+
+Runs of other processes that have joined it hold leases, and it waits for them.
+"""
 
 import os
 import sys
 import threading
 import time
+from pathlib import Path
+from typing import Any
+
+from geoidflow.storage.leases import living_leases
 
 
-def main(port: int) -> None:
-    """Serve Prefect's API and UI on loopback."""
-    orphaned = threading.Event()
-
-    def watch_parent() -> None:
-        while os.read(0, 1024):
-            pass
-        orphaned.set()
-        time.sleep(15)
-        os._exit(1)
-
-    threading.Thread(target=watch_parent, daemon=True).start()
+def main(host: str, port: int, guests: Path) -> None:
+    """Serve Prefect's API and UI."""
+    servers: list[Any] = []
+    threading.Thread(target=_end_with_users, args=(servers, guests), daemon=True).start()
     import uvicorn
     from prefect.server.api.server import create_app
 
     app = create_app(final=True)
-    server = uvicorn.Server(uvicorn.Config(app, "127.0.0.1", port, log_level="warning"))
+    servers.append(uvicorn.Server(uvicorn.Config(app, host, port, log_level="warning")))
+    servers[0].run()
 
-    def stop_when_orphaned() -> None:
-        orphaned.wait()
-        server.should_exit = True
 
-    threading.Thread(target=stop_when_orphaned, daemon=True).start()
-    server.run()
+def _end_with_users(servers: list[Any], guests: Path) -> None:
+    while os.read(0, 1024):
+        pass
+    while living_leases(guests):
+        time.sleep(0.5)
+    if servers:
+        while not servers[0].started:  # a migration of the database must not be cut short
+            time.sleep(0.1)
+        servers[0].should_exit = True
+        time.sleep(15)
+    os._exit(1)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(sys.argv[1], int(sys.argv[2]), Path(sys.argv[3]))

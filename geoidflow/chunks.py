@@ -1,21 +1,19 @@
-"""Evaluate a kernel over Dask chunks, on whichever scheduler is active."""
+"""Evaluate a kernel over chunks as Dask tasks, on threads or on a cluster."""
 
 import os
-import uuid
+import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial
-from typing import Any, TypeVar
+from functools import lru_cache, partial
+from typing import Any, Protocol, TypeVar
 
-import dask
-import dask.array
+import dask.config
+import dask.threaded
 import numpy as np
 import xarray as xr
-from dask.base import compute
-from dask.callbacks import Callback
-from dask.delayed import delayed
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from geoidflow.arrays import Floats
 
@@ -26,7 +24,19 @@ Outcome = TypeVar("Outcome")
 CHUNK_SIZE_KEY = "geoidflow.chunk-size"
 DEFAULT_CHUNK_SIZE = 4096
 
+
+class Workers(Protocol):
+    """Processes that take the place of this one's threads."""
+
+    def map(
+        self, function: Callable[[Shared, Item], Outcome], shared: Shared, items: Sequence[Item]
+    ) -> list[Outcome]:
+        """``function(shared, item)`` for each item, in their order."""
+
+
 _listener: ContextVar[Callable[[float], None] | None] = ContextVar("listener", default=None)
+_workers: ContextVar[Workers | None] = ContextVar("workers", default=None)
+_thread = threading.local()
 
 
 @contextmanager
@@ -39,10 +49,20 @@ def listen_to_progress(listener: Callable[[float], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
+@contextmanager
+def computing_on(workers: Workers | None) -> Iterator[None]:
+    """Within the block, chunks go to these workers; None stands for threads."""
+    token = _workers.set(workers)
+    try:
+        yield
+    finally:
+        _workers.reset(token)
+
+
 def report_progress(fraction: float) -> None:
     """Tell the current listener, if any, how far the running computation is (0 to 1)."""
     listener = _listener.get()
-    if listener is not None:
+    if listener is not None and not _inside_task():
         listener(fraction)
 
 
@@ -52,7 +72,9 @@ def chunk_size() -> int:
 
 
 def worker_count() -> int:
-    """Threads that a computation may use in this process."""
+    """Threads that a computation may use in this process: one inside a Dask task."""
+    if _inside_task():
+        return 1
     configured = dask.config.get("num_workers", None)
     if configured:
         return int(configured)
@@ -68,54 +90,69 @@ def map_points(
     """Run ``kernel(shared, block)`` over chunks of points and gather the results.
 
     A block has one row per point and one column per input; the kernel returns one column per
-    output. A point's result must not depend on which other points share its block. ``shared``
-    is a single node of the graph, so a cluster receives it once.
+    output. A point's result must not depend on which other points share its block.
     """
-    table = xr.DataArray(np.column_stack(list(inputs.values())), dims=("point", "input"))
-    if table.sizes["point"] == 0:
-        return xr.Dataset({name: ("point", np.empty(0)) for name in outputs})
-    blocks = table.chunk({"point": chunk_size(), "input": -1}, token=uuid.uuid4().hex).data
-    lazy = dask.array.map_blocks(
-        partial(_on_block, kernel),
-        blocks,
-        _as_node(shared),
-        chunks=(blocks.chunks[0], (len(outputs),)),
-        meta=np.empty((0, 0)),
-        name=f"{kernel.__name__.strip('_')}-{uuid.uuid4().hex}",
-    )
-    (values,) = _compute([lazy])
-    return xr.Dataset({name: ("point", values[:, i].copy()) for i, name in enumerate(outputs)})
+    table, size = np.ascontiguousarray(np.column_stack(list(inputs.values()))), chunk_size()
+    blocks = [table[start : start + size] for start in range(0, len(table), size)]
+    parts = map_items(kernel, shared, blocks) or [np.empty((0, len(outputs)))]
+    columns = (np.concatenate([part[:, index] for part in parts]) for index in range(len(outputs)))
+    return xr.Dataset({n: ("point", values) for n, values in zip(outputs, columns, strict=True)})
 
 
 def map_items(
     function: Callable[[Shared, Item], Outcome], shared: Shared, items: Sequence[Item]
 ) -> list[Outcome]:
-    """Run ``function(shared, item)`` as one Dask task per item, and keep their order."""
-    node = _as_node(shared)
-    return _compute([delayed(function, pure=False)(node, _as_node(item)) for item in items])
+    """Run ``function(shared, item)`` as one Dask task per item, and keep their order.
+
+    A cluster receives the arrays in ``shared`` once. Inside a task, the items run one by one.
+    """
+    if _inside_task() or not items:
+        return [function(shared, item) for item in items]
+    if (workers := _workers.get()) is not None:
+        return workers.map(function, shared, items)
+    with single_threaded_blas():
+        if len(items) == 1:  # it may use all threads itself
+            return [function(shared, items[0])]
+        return _on_threads(function, shared, items)
 
 
-def _on_block(kernel: Callable[[Shared, Floats], Floats], block: Floats, shared: Shared) -> Floats:
-    # A writable C array, so that a cluster's read-only buffers compile no second version.
-    return kernel(shared, np.require(block, requirements=["C", "W"]))
+def as_task(function: Callable[[Shared, Item], Outcome], shared: Shared, item: Item) -> Outcome:
+    """Call the function as one of many tasks, so that it starts no threads of its own."""
+    _thread.inside_task = True
+    try:
+        return function(shared, item)
+    finally:
+        _thread.inside_task = False
 
 
-def _as_node(value: object) -> Any:
-    # A random name spares hashing large arrays; the box keeps Dask from looking inside tuples.
-    return delayed(_Box(value), name=f"shared-{uuid.uuid4().hex}", traverse=False).value
+def single_threaded_blas() -> Any:
+    """A context for tasks: BLAS threads on top of Dask's own only compete with them."""
+    return _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas")
 
 
-class _Box:
-    def __init__(self, value: object) -> None:
-        self.value = value
+@lru_cache(maxsize=1)
+def _thread_pools(_module_count: int) -> Any:
+    """Finding the libraries takes milliseconds, and only an import brings a new one."""
+    return ThreadpoolController()
 
 
-def _compute(collections: list[Any]) -> list[Any]:
+def _inside_task() -> bool:
+    worker_state = getattr(sys.modules.get("distributed.utils"), "thread_state", None)
+    return getattr(_thread, "inside_task", False) or hasattr(worker_state, "execution_state")
+
+
+def _on_threads(
+    function: Callable[[Shared, Item], Outcome], shared: Shared, items: Sequence[Item]
+) -> list[Outcome]:
     def after_task(_key: Any, _result: Any, _graph: Any, state: Any, _worker: Any) -> None:
-        done = len(state["finished"])
-        report_progress(done / (done + sum(len(state[k]) for k in ("ready", "waiting", "running"))))
+        report_progress(len(state["finished"]) / len(items))
 
-    callbacks = [Callback(posttask=after_task)._callback]
-    # BLAS threads on top of Dask's own only compete with them.
-    with threadpool_limits(1, user_api="blas"):
-        return list(compute(*collections, callbacks=callbacks))
+    # Bound beforehand, the arguments are neither hashed nor searched for keys.
+    graph: Any = {
+        ("chunk", index): (partial(as_task, function, shared, item),)
+        for index, item in enumerate(items)
+    }
+    callbacks = [(None, None, None, after_task, None)]
+    return list(
+        dask.threaded.get(graph, list(graph), num_workers=worker_count(), callbacks=callbacks)
+    )

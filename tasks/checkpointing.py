@@ -1,10 +1,11 @@
 """What every step's task does: form its key, reuse or compute, and tell Prefect which it was."""
 
+import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, wraps
 from pathlib import Path
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeVar
 
 import xarray as xr
 from prefect import get_run_logger, task
@@ -17,10 +18,23 @@ from geoidflow.errors import GeoidflowError
 from geoidflow.steps.inputs import Checksums, input_checksums
 from geoidflow.steps.notes import notes_of
 from geoidflow.steps.recipes import step_recipe
-from geoidflow.storage.checkpoints import Checkpoint, checkpoint_key, reuse_or_compute
+from geoidflow.storage.checkpoints import (
+    Checkpoint,
+    checkpoint_key,
+    checkpoint_name,
+    reuse_or_compute,
+)
+from geoidflow.storage.leases import Lease
+from geoidflow.tasks.artifacts import ProgressRing, show_step
 from geoidflow.tasks.progress import current_watcher
+from geoidflow.tasks.records import note_task
+from geoidflow.transient import TransientError
 
 Arguments = ParamSpec("Arguments")
+Outcome = TypeVar("Outcome")
+Step = Callable[..., xr.Dataset]
+
+_RETRY_SECONDS = [1.0, 4.0, 10.0]
 
 
 @dataclass(frozen=True)
@@ -29,60 +43,92 @@ class Run:
 
     config: Config
     out: Path
+    checkpoints: Path
     inputs: Checksums
+    lease: Lease
     force: bool = False
 
-    @property
-    def checkpoints(self) -> Path:
-        """The folder of the checkpoints."""
-        return Path(self.config.checkpoints or self.out / "checkpoints")
 
+def named_task(
+    function: Callable[Arguments, Outcome], is_cached: Callable[[Outcome], bool] = lambda _: False
+) -> Callable[Arguments, Outcome]:
+    """Make a Prefect task that is named after its function and tried again on a passing fault.
 
-def step_task(function: Callable[Arguments, Checkpoint]) -> Callable[Arguments, Checkpoint]:
-    """Make a Prefect task that ends as Cached when it reuses its checkpoint.
-
-    Prefect's own cache is off: it notices neither a deleted file nor an edited input.
+    Prefect's own cache is off: it notices neither a deleted file nor an edited input. The task
+    ends as Cached when ``is_cached`` says so of its outcome.
     """
 
-    @task(name=function.__name__, cache_policy=NO_CACHE, persist_result=False)
+    @task(
+        name=function.__name__,
+        task_run_name=function.__name__,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(_RETRY_SECONDS),
+        retry_delay_seconds=_RETRY_SECONDS,
+        retry_condition_fn=_is_transient,
+    )
     @wraps(function)
     def tracked(*arguments: Any, **options: Any) -> Any:
-        checkpoint = function(*arguments, **options)
-        if checkpoint.status == "cached":
-            return Completed(name="Cached", message="checkpoint reused", data=checkpoint)
-        return checkpoint
+        note_task()
+        outcome = function(*arguments, **options)
+        if is_cached(outcome):
+            return Completed(name="Cached", message="nothing has changed", data=outcome)
+        return outcome
 
     @wraps(function)
-    def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Checkpoint:
+    def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Outcome:
         # A plain call would hand back the Cached state itself.
         untyped: Any = tracked
-        checkpoint: Checkpoint = untyped(*arguments, **options, return_state=True).result()
-        return checkpoint
+        outcome: Outcome = untyped(*arguments, **options, return_state=True).result()
+        return outcome
 
     return call
 
 
-def checkpointed(
-    run: Run, step: Callable[..., xr.Dataset], *upstream: Checkpoint | None
-) -> Checkpoint:
-    """The checkpoint of ``step(config, *upstream datasets)``; None stands for an empty dataset."""
-    name, watcher = step.__name__, current_watcher()
+def step_task(function: Callable[Arguments, Checkpoint]) -> Callable[Arguments, Checkpoint]:
+    """Make a task that ends as Cached when it reuses its checkpoint."""
+    return named_task(function, lambda checkpoint: checkpoint.status == "cached")
+
+
+def checkpointed(run: Run, step: Step | str, *upstream: Checkpoint | None) -> Checkpoint:
+    """The checkpoint of ``step(config, *upstream datasets)``; None stands for an empty dataset.
+
+    A step given as ``module:function`` of :mod:`geoidflow.steps` is imported only if it has to be
+    computed.
+    """
+    name = step.partition(":")[2] if isinstance(step, str) else step.__name__
     keys = [earlier.key for earlier in upstream if earlier is not None]
+    recipe, watcher = step_recipe(name, run.config, run.inputs, keys), current_watcher()
 
     def compute() -> xr.Dataset:
+        function = (
+            pkgutil.resolve_name(f"geoidflow.steps.{step}") if isinstance(step, str) else step
+        )
         datasets = [xr.Dataset() if earlier is None else earlier.load() for earlier in upstream]
-        with listen_to_progress(partial(watcher.advanced, name)):
-            dataset = step(run.config, *datasets)
+        with ProgressRing(name) as ring:
+            listeners = (ring.advance, partial(watcher.advanced, name))
+            with listen_to_progress(partial(_tell, listeners)):
+                dataset: xr.Dataset = function(run.config, *datasets)
         if step_recipe(name, run.config, input_checksums(run.config), keys) != recipe:
             raise GeoidflowError(f"An input of {name} changed while it was being read. Run again.")
-        for warning in notes_of(dataset)["warnings"]:
-            get_run_logger().warning(warning)
         return dataset
 
-    recipe = step_recipe(name, run.config, run.inputs, keys)
     watcher.started(name)
-    checkpoint = reuse_or_compute(
-        run.checkpoints, name, checkpoint_key(recipe), compute, force=run.force
-    )
+    key = checkpoint_key(recipe)
+    run.lease.claim(checkpoint_name(name, key))
+    checkpoint = reuse_or_compute(run.checkpoints, name, key, compute, force=run.force)
+    notes = notes_of(checkpoint.attributes())
+    for warning in notes["warnings"]:
+        get_run_logger().warning(warning)
+    show_step(run.config.name, notes)
     watcher.finished(name, checkpoint.status, checkpoint.seconds)
     return checkpoint
+
+
+def _tell(listeners: tuple[Callable[[float], None], ...], fraction: float) -> None:
+    for listener in listeners:
+        listener(fraction)
+
+
+def _is_transient(_task: Any, _task_run: Any, state: Any) -> bool:
+    return isinstance(state.data, TransientError)

@@ -8,6 +8,9 @@ from contextvars import ContextVar
 class Watcher:
     """Hears of each step. This one does nothing with it."""
 
+    def variant_started(self, label: str) -> None:
+        """The steps that follow belong to this variant of the config."""
+
     def started(self, step: str) -> None:
         """A step has begun."""
 

@@ -4,16 +4,6 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from geoidflow.steps import bruns as to_heights
-from geoidflow.steps import continue_downward as continuation
-from geoidflow.steps import integrate as integration
-from geoidflow.steps import place_grid as placing
-from geoidflow.steps import read_observations as observations
-from geoidflow.steps import read_terrain as dem
-from geoidflow.steps import remove_model as model_removal
-from geoidflow.steps import remove_terrain as terrain_removal
-from geoidflow.steps import restore
-from geoidflow.steps import validate as validation
 from geoidflow.steps.analyses import requested_analyses
 from geoidflow.storage.checkpoints import Checkpoint
 from geoidflow.tasks.checkpointing import Run, checkpointed, step_task
@@ -22,7 +12,7 @@ from geoidflow.tasks.checkpointing import Run, checkpointed, step_task
 @step_task
 def read_terrain(run: Run) -> Checkpoint:
     """Read and check the DEM."""
-    return checkpointed(run, dem.read_terrain)
+    return checkpointed(run, "read_terrain:read_terrain")
 
 
 @step_task
@@ -30,61 +20,61 @@ def read_observations(run: Run, terrain: Checkpoint) -> Checkpoint:
     """Read and check the stations."""
     # Stations with heights of their own need not be read again for another DEM.
     needs_dem = any(entry.height in (None, "terrain") for entry in run.config.observations)
-    return checkpointed(run, observations.read_observations, terrain if needs_dem else None)
+    return checkpointed(run, "read_observations:read_observations", terrain if needs_dem else None)
 
 
 @step_task
 def place_grid(run: Run, terrain: Checkpoint) -> Checkpoint:
     """Place the result's nodes at sea level and on the ground."""
-    return checkpointed(run, placing.place_grid, terrain)
+    return checkpointed(run, "place_grid:place_grid", terrain)
 
 
 @step_task
 def remove_model(run: Run, stations: Checkpoint) -> Checkpoint:
     """Remove the global model from the observations."""
-    return checkpointed(run, model_removal.remove_model, stations)
+    return checkpointed(run, "remove_model:remove_model", stations)
 
 
 @step_task
 def remove_terrain(run: Run, stations: Checkpoint, terrain: Checkpoint) -> Checkpoint:
     """Remove the residual terrain from the observations."""
-    return checkpointed(run, terrain_removal.remove_terrain, stations, terrain)
+    return checkpointed(run, "remove_terrain:remove_terrain", stations, terrain)
 
 
 @step_task
 def continue_downward(run: Run, stations: Checkpoint, grid: Checkpoint) -> Checkpoint:
     """Invert the Abel-Poisson integral for the residual potential."""
-    return checkpointed(run, continuation.continue_downward, stations, grid)
+    return checkpointed(run, "continue_downward:continue_downward", stations, grid)
 
 
 @step_task
 def integrate(run: Run, stations: Checkpoint, grid: Checkpoint, terrain: Checkpoint) -> Checkpoint:
     """Grid the residuals and integrate them by Stokes or Hotine."""
-    return checkpointed(run, integration.integrate, stations, grid, terrain)
+    return checkpointed(run, "integrate:integrate", stations, grid, terrain)
 
 
 @step_task
 def restore_terrain(run: Run, grid: Checkpoint, terrain: Checkpoint) -> Checkpoint:
     """Restore the terrain's potential on the grid."""
-    return checkpointed(run, restore.restore_terrain, grid, terrain)
+    return checkpointed(run, "restore:restore_terrain", grid, terrain)
 
 
 @step_task
 def restore_model(run: Run, grid: Checkpoint) -> Checkpoint:
     """Restore the global model on the grid."""
-    return checkpointed(run, restore.restore_model, grid)
+    return checkpointed(run, "restore:restore_model", grid)
 
 
 @step_task
 def bruns(run: Run, grid: Checkpoint) -> Checkpoint:
     """Turn the potential into geoid and quasigeoid heights."""
-    return checkpointed(run, to_heights.bruns, grid)
+    return checkpointed(run, "bruns:bruns", grid)
 
 
 @step_task
 def validate(run: Run, result: Checkpoint) -> Checkpoint:
     """Compare the result with the control points."""
-    return checkpointed(run, validation.validate, result)
+    return checkpointed(run, "validate:validate", result)
 
 
 def analyse(run: Run, result: Checkpoint) -> list[Checkpoint]:

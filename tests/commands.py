@@ -1,14 +1,18 @@
 """Run the command line as a user does."""
 
 import contextlib
+import json
 import os
+import re
 import socket
 import subprocess
 import sys
 import tempfile
 import time
 import uuid
+from pathlib import Path
 
+import httpx
 import psutil
 
 
@@ -94,3 +98,41 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def faulty_command_line(fault, steps, *arguments):
+    """See tests/faults.py."""
+    script = Path(__file__).with_name("faults.py")
+    return [sys.executable, "-P", str(script), fault, ",".join(steps), *map(str, arguments)]
+
+
+def steps_with(status, output):
+    """The steps that a run's printed lines give this status."""
+    return re.findall(rf"^  (\w+) +{status} ", output, re.MULTILINE)
+
+
+def computed(out):
+    """The steps that the last run into this folder did not take from checkpoints."""
+    steps = json.loads((out / "summary.json").read_text())["steps"]
+    return {step["name"] for step in steps if step["status"] == "computed"}
+
+
+def published(out):
+    """The content of each file at the top of an output folder."""
+    return {path.name: path.read_bytes() for path in out.glob("[!.]*") if path.is_file()}
+
+
+def ask(server, kind, **filters):
+    """What a Prefect server has stored, such as ``ask(server, "logs")``."""
+    answer = httpx.post(f"{server}/{kind}/filter", json=filters, timeout=120, trust_env=False)
+    return answer.raise_for_status().json()
+
+
+def runs_named(server, name):
+    """The flow runs whose names hold this text, the earliest first."""
+    return ask(server, "flow_runs", flow_runs={"name": {"like_": name}}, sort="START_TIME_ASC")
+
+
+def parts_of(server, run, kind):
+    """A flow run's ``task_runs`` or ``artifacts``."""
+    return ask(server, kind, flow_runs={"id": {"any_": [run["id"]]}})

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -49,3 +50,22 @@ def on_server(server):
         yield server
         APILogWorker.drain_all()
         EventsWorker.drain_all()
+
+
+@pytest.fixture(scope="session")
+def first_run(server, tmp_path_factory):
+    """A folder with a small project, run.yaml, and its result in out. Tests only copy it."""
+    from tests.commands import geoidflow
+    from tests.surveys import small_project
+
+    folder = tmp_path_factory.mktemp("first-run")
+    done = geoidflow("run", small_project(folder), "--out", folder / "out", server=server)
+    assert done.returncode == 0, done.stderr
+    return folder
+
+
+@pytest.fixture
+def finished(first_run, tmp_path):
+    """The config of a private copy of that project, with its result in out beside it."""
+    shutil.copytree(first_run, tmp_path, dirs_exist_ok=True)
+    return tmp_path / "run.yaml"

@@ -1,5 +1,6 @@
 """The command line. Each module holds commands that import what they need only when called."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -11,6 +12,7 @@ from geoidflow.cli import (
     converting,
     datum,
     ellipsoid,
+    housekeeping,
     integrals,
     operating,
     running,
@@ -20,9 +22,12 @@ from geoidflow.cli.terminal import complain
 from geoidflow.errors import GeoidflowError, InputError
 from geoidflow.version import VERSION
 
+_INTERRUPTED = 130  # Typer's exit status after Ctrl-C
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for module in (running, configuring, operating, converting, telluroid, integrals, datum, ellipsoid):
     app.add_typer(module.commands)
+app.add_typer(housekeeping.commands, name="checkpoints")
 
 
 def _show_version(asked: bool) -> None:
@@ -44,6 +49,8 @@ def main() -> None:
     """Run a command. The exit status is 0 when done, 2 for bad config or input, else 1."""
     # Prefect's log goes to its UI; the terminal shows progress instead.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    # Imports create a million objects that all stay; by default the collector keeps visiting them.
+    gc.set_threshold(100_000)
     try:
         app(prog_name="geoidflow")
     except (GeoidflowError, OSError) as error:
@@ -52,3 +59,10 @@ def main() -> None:
     except MemoryError:
         complain("Out of memory. Use a smaller region or a wider spacing.")
         sys.exit(1)
+    except SystemExit as ending:
+        if ending.code != _INTERRUPTED:
+            raise
+        complain("Interrupted. Finished steps are kept for the next run.")
+        sys.exit(1)
+    finally:
+        gc.freeze()  # spares the interpreter's last collection, which is slow after Prefect

@@ -14,6 +14,9 @@ class _Display(Watcher):
         self._progress = progress
         self._bar = progress.add_task("checking inputs, starting Prefect", total=None)
 
+    def variant_started(self, label: str) -> None:
+        say(label, "bold")
+
     def started(self, step: str) -> None:
         self._progress.reset(self._bar, total=1.0, description=step)
 

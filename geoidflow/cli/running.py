@@ -45,5 +45,11 @@ def show_summary(summary: dict[str, Any], folder: Path) -> None:
                 for row in summary["control"]
             ),
         )
+    if change := summary.get("change"):
+        say(f"\nThe previous result is kept in {change['previous']}.")
+        for row in change["surfaces"]:
+            if row["count"]:
+                low, high, std = (100 * row[key] for key in ("min", "max", "std"))
+                say(f"  {row['name']} minus it: {low:+.1f} to {high:+.1f} cm, std {std:.1f} cm")
     files = sorted(path.name for path in folder.glob("[!.]*") if path.is_file())
     say(f"\nResults in {folder}: {', '.join(files)}")

@@ -7,10 +7,6 @@ from pydantic import BaseModel
 
 from geoidflow.config.run import Config
 from geoidflow.steps.notes import notes_of
-from geoidflow.steps.read_model import load_model
-from geoidflow.steps.read_observations import read_observations
-from geoidflow.steps.read_terrain import read_terrain
-from geoidflow.steps.validate import read_control
 from geoidflow.storage.sources import checksums
 
 # For each config key that names a source: the SHA-256 of each of its files.
@@ -19,11 +15,17 @@ Checksums: TypeAlias = dict[str, dict[str, str]]
 
 def input_checksums(config: Config) -> Checksums:
     """Fingerprint every file that the run reads. Nothing is downloaded for this."""
-    return {key: checksums(source, key) for key, source in _sources(config)}
+    return {key: checksums(source, key) for key, source in named_sources(config)}
 
 
 def check_inputs(config: Config) -> dict[str, Any]:
     """Read every input as a run would, compute nothing, and tell what was understood."""
+    # A run whose steps are all cached needs the checksums, but none of the readers.
+    from geoidflow.steps.read_model import load_model
+    from geoidflow.steps.read_observations import read_observations
+    from geoidflow.steps.read_terrain import read_terrain
+    from geoidflow.steps.validate import read_control
+
     input_checksums(config)  # finds missing files before anything slow is read
     model, terrain = load_model(config), read_terrain(config)
     notes = [notes_of(terrain)]
@@ -43,7 +45,7 @@ def check_inputs(config: Config) -> dict[str, Any]:
     }
 
 
-def _sources(value: object, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def named_sources(value: object, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Every ``source`` in the config with its key."""
     if isinstance(value, Config) and not value.uses_observations:
         value = value.model_copy(update={"observations": []})
@@ -52,4 +54,4 @@ def _sources(value: object, prefix: str = "") -> Iterator[tuple[str, Any]]:
             if name == "source" and inner is not None:
                 yield f"{prefix}source", inner
             else:
-                yield from _sources(inner, f"{prefix}{name}.")
+                yield from named_sources(inner, f"{prefix}{name}.")

@@ -10,7 +10,7 @@ import xarray as xr
 from geoidflow.config.run import Config
 from geoidflow.steps.inputs import Checksums
 from geoidflow.steps.notes import notes_of
-from geoidflow.storage.sources import public_address
+from geoidflow.storage.provenance import package_versions
 from geoidflow.version import FORMAT_VERSION, VERSION
 
 
@@ -44,6 +44,7 @@ def collect_results(
         "steps": list(timings),
         "control": [],
         "observations": [],
+        "change": None,
         "warnings": [],
     }
     tables: dict[str, dict[str, list[Any]]] = {}
@@ -66,13 +67,7 @@ def collect_results(
 
 def resolved_config(config: Config) -> dict[str, Any]:
     """The config with all defaults filled in, and with no credentials in its addresses."""
-
-    def cleaned(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {k: public_address(v) if k == "url" else cleaned(v) for k, v in value.items()}
-        return [cleaned(item) for item in value] if isinstance(value, list) else value
-
-    return dict(cleaned(config.model_dump(mode="json")))
+    return config.model_dump(mode="json")
 
 
 def _described(config: Config, grid: xr.Dataset, inputs: Checksums) -> xr.Dataset:
@@ -101,5 +96,6 @@ def _described(config: Config, grid: xr.Dataset, inputs: Checksums) -> xr.Datase
         "tide_system": config.datum.tide_system,
         "config": json.dumps(resolved_config(config)),
         "input_checksums": json.dumps(inputs),
+        "package_versions": json.dumps(package_versions()),
     } | ({"comment": config.description} if config.description else {})
     return result

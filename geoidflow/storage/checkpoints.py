@@ -6,6 +6,7 @@ without handing a broken file to the HDF5 library, which can crash on one.
 
 import hashlib
 import json
+import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,10 +16,12 @@ from typing import Any, Literal
 import filelock
 import xarray as xr
 
-from geoidflow.formats.netcdf import load_netcdf, write_netcdf
-from geoidflow.storage.atomic import replacing
+from geoidflow.formats.netcdf import load_netcdf, open_netcdf, write_netcdf
+from geoidflow.storage.atomic import replacing, reporting_failure
 from geoidflow.storage.sources import checksum
 from geoidflow.version import FORMAT_VERSION
+
+CHECKPOINT_NAME = re.compile(r"(?P<step>\w+)-(?P<key>[0-9a-f]{24})\.nc")
 
 _SEAL = b"geoidflow-sha256:"
 _SEAL_SIZE = len(_SEAL) + 64
@@ -38,6 +41,11 @@ class Checkpoint:
         """The result in memory."""
         return load_netcdf(self.path)
 
+    def attributes(self) -> xr.Dataset:
+        """The result's attributes, without reading its arrays."""
+        with open_netcdf(self.path) as dataset:
+            return xr.Dataset(attrs=dict(dataset.attrs))
+
 
 def checkpoint_key(recipe: Any) -> str:
     """The hash of everything that determines a step, given as plain JSON values."""
@@ -45,20 +53,30 @@ def checkpoint_key(recipe: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
+def checkpoint_name(step: str, key: str) -> str:
+    """The file name of a checkpoint."""
+    return f"{step}-{key}.nc"
+
+
+def checkpoint_lock(path: Path) -> filelock.BaseFileLock:
+    """The lock to hold while making or removing a checkpoint. It ends with its holder."""
+    (path.parent / ".locks").mkdir(parents=True, exist_ok=True)
+    # A lock's file cannot be removed safely, so each step has only a few, whatever the keys.
+    return filelock.FileLock(path.parent / ".locks" / f"{path.stem[:-22]}.lock")
+
+
 def reuse_or_compute(
     folder: Path, step: str, key: str, compute: Callable[[], xr.Dataset], *, force: bool = False
 ) -> Checkpoint:
     """Reuse an intact checkpoint, else compute and store it. Runs side by side compute it once."""
-    start, path = time.perf_counter(), folder / f"{step}-{key}.nc"
-    (folder / ".locks").mkdir(parents=True, exist_ok=True)
-    # The system releases this lock when its holder dies, however that happens.
-    with filelock.FileLock(folder / ".locks" / f"{path.stem}.lock"):
+    start, path = time.perf_counter(), folder / checkpoint_name(step, key)
+    with checkpoint_lock(path):
         if not force and is_intact(path):
             return Checkpoint(step, key, path, "cached", time.perf_counter() - start)
         for leftover in folder.glob(f".{path.name}.*.partial"):
             leftover.unlink()
         dataset = compute().assign_attrs(format_version=FORMAT_VERSION, step=step, key=key)
-        with replacing(path) as temporary:
+        with reporting_failure(folder), replacing(path) as temporary:
             write_netcdf(dataset, temporary)
             seal = _SEAL + checksum(temporary).encode()
             with temporary.open("ab") as file:

@@ -5,23 +5,37 @@ import hashlib
 import os
 import shutil
 import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
-from urllib.parse import unquote, urlsplit
+from urllib.parse import SplitResult, unquote, urlsplit
 from urllib.request import url2pathname
 
 import filelock
 import platformdirs
-import pooch
 
 from geoidflow.config.sources import Download
 from geoidflow.credentials import public_address as public_address
-from geoidflow.errors import GeoidflowError, InputError
+from geoidflow.errors import InputError
 from geoidflow.formats.coefficients import PACKAGED_CHECKSUMS
+from geoidflow.transient import TransientError
+
+# Files beside a grid that say how to read it, and so are inputs too.
+_SIDECARS = (".prj", ".hdr", ".tfw", ".blw", ".wld")
+
+_chosen: ContextVar[Mapping[str, Sequence[str]] | None] = ContextVar("chosen", default=None)
 
 
-class DownloadError(GeoidflowError):
-    """A download that failed in a way that a later try may not."""
+@contextmanager
+def only_files(chosen: Mapping[str, Sequence[str]]) -> Iterator[None]:
+    """Within the block, the glob at each key finds only these of its files, in this order."""
+    token = _chosen.set(chosen)
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
 
 
 def cache_folder() -> Path:
@@ -38,7 +52,12 @@ def locate(source: str | Download, key: str) -> list[Path]:
     root = next(folder for folder in (path, *path.parents) if folder.exists())
     pattern = str(path.relative_to(root))
     matches = [root / match for match in glob.glob(pattern, root_dir=root, recursive=True)]  # noqa: PTH207
-    files = [path] if path.is_file() else sorted(match for match in matches if match.is_file())
+    # Excel keeps a ~$ file beside each workbook that is open.
+    matches = sorted(match for match in matches if not match.name.startswith("~$"))
+    files = [path] if path.is_file() else [match for match in matches if match.is_file()]
+    if (chosen := (_chosen.get() or {}).get(key)) is not None:
+        found = set(files)
+        files = [file for file in map(Path, chosen) if file in found]
     if not files:
         problem = "is a folder" if path.is_dir() else "does not exist"
         raise InputError(
@@ -62,7 +81,14 @@ def checksums(source: str | Download, key: str) -> dict[str, str]:
         return {public_address(source.url): source.sha256}
     if source in PACKAGED_CHECKSUMS:
         return {source: PACKAGED_CHECKSUMS[source]}
-    return {str(path): _remembered_checksum(path, _signature(path)) for path in locate(source, key)}
+    paths = [path for file in locate(source, key) for path in (file, *_sidecars(file))]
+    return {str(path): _remembered_checksum(path, _signature(path)) for path in paths}
+
+
+def _sidecars(file: Path) -> list[Path]:
+    names = [file.stem + case(suffix) for suffix in _SIDECARS for case in (str.lower, str.upper)]
+    beside = map(file.with_name, [*names, f"{file.name}.aux.xml", f"{file.name}.hdr"])
+    return [path for path in beside if path.is_file()]
 
 
 def _signature(path: Path) -> tuple[int, ...]:
@@ -78,32 +104,45 @@ def _remembered_checksum(path: Path, _signature: tuple[int, ...]) -> str:
 
 
 def _download(source: Download, key: str) -> Path:
+    import ftplib
+
+    import pooch
+
     parts, shown = urlsplit(source.url), public_address(source.url)
     name = PurePosixPath(unquote(parts.path)).name.strip(".") or "download"
     folder = cache_folder() / "downloads" / source.sha256[:16]
     folder.mkdir(parents=True, exist_ok=True)
     pooch.get_logger().setLevel("WARNING")  # it would log the address with its credentials
-
-    def copy_local(_url: str, target: str, _pooch: object) -> None:
-        shutil.copyfile(url2pathname(parts.path), target)
-
     try:
         with filelock.FileLock(folder / ".lock"):
-            downloader = copy_local if parts.scheme == "file" else None
-            pooch.retrieve(source.url, source.sha256, name, folder, downloader=downloader)
-    except (OSError, ValueError) as error:
+            pooch.retrieve(source.url, source.sha256, name, folder, downloader=_downloader(parts))
+    except (OSError, ValueError, EOFError, ftplib.Error) as error:
         status = getattr(getattr(error, "response", None), "status_code", None)
         if "does not match the known hash" in str(error):
             raise InputError(
                 f"{key}: {shown} does not have the checksum in the config. If the file was "
                 "changed on purpose, update sha256."
             ) from None
-        if parts.scheme == "file" or status in (400, 401, 403, 404, 410):
+        refused = status in (400, 401, 403, 404, 410) or isinstance(error, ftplib.error_perm)
+        if parts.scheme == "file" or refused:
             raise InputError(
                 f"{key}: {shown} is not to be had ({status or 'no such file'}). Correct url."
             ) from None
-        raise DownloadError(
+        raise TransientError(
             f"{key}: {shown} could not be downloaded ({status or type(error).__name__}). Check "
             "the network, or fetch the file yourself and give its path as source."
         ) from None
     return folder / name
+
+
+def _downloader(parts: SplitResult) -> Callable[[str, str, object], object] | None:
+    """What fetches an address that pooch's own choice would not."""
+    import pooch
+
+    if parts.scheme == "file":
+        return lambda _url, target, _pooch: shutil.copyfile(url2pathname(parts.path), target)
+    if parts.scheme != "ftp":
+        return None
+    user, password = unquote(parts.username or "anonymous"), unquote(parts.password or "")
+    ftp = pooch.FTPDownloader(parts.port or 21, user, password, timeout=30)
+    return lambda _url, target, _pooch: ftp(f"ftp://{parts.hostname}{parts.path}", target, None)

@@ -1,0 +1,68 @@
+"""Objects on their way to a worker, with their large arrays taken out to travel on their own."""
+
+import hashlib
+import io
+import pickle
+import pkgutil
+import sys
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+from numpy.typing import NDArray
+
+_LARGE_BYTES = 256_000
+
+
+class Block:
+    """An array's memory. It arrives aligned and writable, or numba would compile anew for it."""
+
+    def __init__(self, data: NDArray[np.uint8]) -> None:
+        self.data = data if data.flags.writeable and data.ctypes.data % 16 == 0 else data.copy()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Block, (self.data,)
+
+    def __sizeof__(self) -> int:
+        return self.data.nbytes
+
+    def digest(self) -> bytes:
+        """Equal for equal content."""
+        return hashlib.sha256(self.data.data).digest()
+
+
+class Parcel(NamedTuple):
+    """A pickle, and the large arrays that were left out of it."""
+
+    frame: bytes
+    blocks: list[Block]
+
+
+def pack(value: object) -> Parcel:
+    """Pickle a value without copying its large arrays."""
+    blocks: list[Block] = []
+
+    def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().nbytes < _LARGE_BYTES:
+            return True
+        blocks.append(Block(np.frombuffer(buffer.raw(), np.uint8)))
+        return False
+
+    frame = io.BytesIO()
+    _Pickler(frame, protocol=5, buffer_callback=stays_inside).dump(value)
+    return Parcel(frame.getvalue(), blocks)
+
+
+def unpack(parcel: Parcel) -> Any:
+    """The value that was packed. Its large arrays share the blocks' memory."""
+    return pickle.loads(parcel.frame, buffers=[block.data for block in parcel.blocks])
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        # Sent as code, a compiled kernel would lose its cache on the worker.
+        if hasattr(type(value), "_reduce_states") and hasattr(value, "py_func"):
+            module, name = value.py_func.__module__, value.py_func.__name__
+            if getattr(sys.modules.get(module), name, None) is value:
+                return pkgutil.resolve_name, (f"{module}:{name}",)
+        return super().reducer_override(value)
