@@ -90,21 +90,21 @@ def step_task(function: Callable[Arguments, Checkpoint]) -> Callable[Arguments, 
     return named_task(function, lambda checkpoint: checkpoint.status == "cached")
 
 
-def checkpointed(run: Run, step: Step | str, *upstream: Checkpoint | None) -> Checkpoint:
-    """The checkpoint of ``step(config, *upstream datasets)``; None stands for an empty dataset.
+def checkpointed(run: Run, step: Step | str, *upstream: Checkpoint) -> Checkpoint:
+    """The checkpoint of ``step(config, *upstream datasets)``.
 
     A step given as ``module:function`` of :mod:`geoidflow.steps` is imported only if it has to be
     computed.
     """
     name = step.partition(":")[2] if isinstance(step, str) else step.__name__
-    keys = [earlier.key for earlier in upstream if earlier is not None]
+    keys = [earlier.key for earlier in upstream]
     recipe, watcher = step_recipe(name, run.config, run.inputs, keys), current_watcher()
 
     def compute() -> xr.Dataset:
         function = (
             pkgutil.resolve_name(f"geoidflow.steps.{step}") if isinstance(step, str) else step
         )
-        datasets = [xr.Dataset() if earlier is None else earlier.load() for earlier in upstream]
+        datasets = [earlier.load() for earlier in upstream]
         with ProgressRing(name) as ring:
             listeners = (ring.advance, partial(watcher.advanced, name))
             with listen_to_progress(partial(_tell, listeners)):

@@ -1,11 +1,14 @@
 """The checkpointed tasks, in the order of the method."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import xarray as xr
 
 from geoidflow.steps.analyses import requested_analyses
-from geoidflow.storage.checkpoints import Checkpoint
+from geoidflow.steps.changes import values_digest
+from geoidflow.steps.recipes import step_recipe
+from geoidflow.storage.checkpoints import Checkpoint, checkpoint_key
 from geoidflow.tasks.checkpointing import Run, checkpointed, step_task
 
 
@@ -18,9 +21,10 @@ def read_terrain(run: Run) -> Checkpoint:
 @step_task
 def read_observations(run: Run, terrain: Checkpoint) -> Checkpoint:
     """Read and check the stations."""
-    # Stations with heights of their own need not be read again for another DEM.
-    needs_dem = any(entry.height in (None, "terrain") for entry in run.config.observations)
-    return checkpointed(run, "read_observations:read_observations", terrain if needs_dem else None)
+    checkpoint = checkpointed(run, "read_observations:read_observations", terrain)
+    # Mostly the DEM only checks them. Unless it changes them, the model need not be removed again.
+    own = step_recipe(checkpoint.step, run.config, run.inputs, [values_digest(checkpoint.load())])
+    return replace(checkpoint, key=checkpoint_key(own))
 
 
 @step_task

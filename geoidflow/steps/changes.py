@@ -14,11 +14,14 @@ from geoidflow.steps.notes import describe
 
 
 def values_digest(grid: xr.Dataset) -> str:
-    """A SHA-256 that is equal only for results whose nodes and values are equal in every bit."""
+    """A SHA-256 that is equal only for datasets whose coordinates and values are equal in every bit."""
     digest = hashlib.sha256()
     for name in sorted(map(str, grid.variables)):
         digest.update(name.encode())
-        digest.update(np.ascontiguousarray(grid[name].values).data)
+        values = grid[name].values
+        digest.update(
+            repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
+        )
     return digest.hexdigest()
 
 

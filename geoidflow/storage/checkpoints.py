@@ -29,7 +29,7 @@ _SEAL_SIZE = len(_SEAL) + 64
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A step's stored result, and how this run came by it."""
+    """A step's stored result, and how this run came by it. Later steps' keys build on ``key``."""
 
     step: str
     key: str
