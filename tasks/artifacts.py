@@ -10,9 +10,9 @@ from uuid import UUID
 
 import httpx
 from prefect import get_run_logger
-from prefect.client.orchestration import get_client
+from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
-from prefect.context import FlowRunContext, TaskRunContext
+from prefect.context import FlowRunContext, SyncClientContext, TaskRunContext
 from prefect.exceptions import PrefectException
 
 _STATISTICS = ("mean", "std", "rms", "min", "max")
@@ -100,7 +100,7 @@ class ProgressRing:
     def _update(self, percent: float) -> None:
         if self._artifact is not None:
             with contextlib.suppress(httpx.HTTPError, PrefectException):
-                client = get_client(sync_client=True)
+                client = _client()
                 client.update_artifact(self._artifact, ArtifactUpdate(data=percent))
 
 
@@ -115,7 +115,13 @@ def _create(kind: str, data: Any, description: str, key: str | None = None) -> U
         task_run_id=task.task_run.id if task else None,
     )
     try:
-        return get_client(sync_client=True).create_artifact(artifact).id
+        return _client().create_artifact(artifact).id
     except (httpx.HTTPError, PrefectException) as error:
         get_run_logger().warning(f"{description} could not be shown ({type(error).__name__}).")
         return None
+
+
+def _client() -> SyncPrefectClient:
+    """The run's own connection; a new one would first load all certificates."""
+    context = SyncClientContext.get()
+    return context.client if context else get_client(sync_client=True)

@@ -34,7 +34,12 @@ def draw_maps(run: Run, result: Checkpoint, potential: Checkpoint) -> None:
     facts = notes_of(potential.attributes()).get("continuation") or {}
     if facts.get("alpha_curve"):
         curve = _figure(potential, "alpha", partial(_alpha_curve, facts))
-        show(run.config.name, "alpha", "Choice of alpha", picture(curve, "alpha curve"))
+        show(
+            run.config.name,
+            "alpha",
+            f"Choice of alpha: {facts['alpha']:.3g}",
+            picture(curve, "alpha curve"),
+        )
     names = list(_MAPS) if run.config.uses_observations else ["geoid"]
     maps = [picture(_figure(result, n, partial(_map, result, n)), _MAPS[n][0]) for n in names]
     show(run.config.name, "maps", "Maps", *maps)
@@ -95,6 +100,7 @@ def _map(result: Checkpoint, name: str) -> bytes:
 
 
 def _alpha_curve(facts: dict[str, Any]) -> bytes:
-    from geoidflow.report.operation_charts import alpha_curve_png
+    from geoidflow.report.charts import curve_png
 
-    return alpha_curve_png(facts["alpha_curve"], facts["alpha"])
+    curve = facts["alpha_curve"]
+    return curve_png(curve["alpha"], curve["value"], ("alpha", curve["label"]), facts["alpha"])

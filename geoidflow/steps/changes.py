@@ -14,7 +14,7 @@ from geoidflow.steps.notes import describe
 
 
 def values_digest(grid: xr.Dataset) -> str:
-    """A SHA-256 that is equal only for datasets whose coordinates and values are equal in every bit."""
+    """A SHA-256 that is equal only where coordinates and values are equal in every bit."""
     digest = hashlib.sha256()
     for name in sorted(map(str, grid.variables)):
         digest.update(name.encode())

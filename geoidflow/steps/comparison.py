@@ -64,7 +64,7 @@ def comparison_text(outcomes: Sequence[Outcome]) -> tuple[list[str], list[list[s
 
 def write_comparison(outcomes: Sequence[Outcome], out: Path) -> bytes:
     """Write comparison.csv and comparison.png, both or neither, and return the picture."""
-    from geoidflow.report.operation_charts import variants_png
+    from geoidflow.report.variants import variants_png
 
     columns, difference = comparison_columns(outcomes), "geoid minus first std"
     control = [name for name in columns if name.endswith(" std") and name != difference]

@@ -1,24 +1,10 @@
-"""Charts for those who operate the flow: the choice of alpha, and variants side by side."""
+"""The variants of a config side by side."""
 
 import io
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-
-
-def alpha_curve_png(curve: Mapping[str, Any], chosen: float) -> bytes:
-    """The quantity that a rule judged alpha by, with the alpha that it chose."""
-    figure = Figure(figsize=(6.4, 3.6), dpi=100, layout="constrained")
-    axes, values = figure.subplots(), np.array(curve["value"], dtype=float)
-    axes.semilogx(curve["alpha"], values, marker=".")
-    if np.nanmin(values) > 0 and np.nanmax(values) > 30 * np.nanmin(values):
-        axes.set_yscale("log")
-    axes.axvline(chosen, color="C3", linestyle="--", label=f"chosen: {chosen:.3g}")
-    axes.set(xlabel="alpha", ylabel=curve["label"], title=f"Choice of alpha ({curve['rule']})")
-    axes.legend()
-    return _png(figure)
 
 
 def variants_png(labels: Sequence[str], panels: Mapping[str, Sequence[float | None]]) -> bytes:
@@ -35,10 +21,6 @@ def variants_png(labels: Sequence[str], panels: Mapping[str, Sequence[float | No
         axes.set_xlim(0, 1.25 * max(value or 0.0 for value in values) or 1.0)
     all_axes[0].set_yticks(rows, labels, parse_math=False)
     all_axes[0].invert_yaxis()
-    return _png(figure)
-
-
-def _png(figure: Figure) -> bytes:
     image = io.BytesIO()
     figure.savefig(image, format="png")
     return image.getvalue()
