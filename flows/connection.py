@@ -5,7 +5,9 @@ serve`` keeps running, else one started for the purpose.
 """
 
 import contextlib
+import contextvars
 import os
+import threading
 import urllib.request
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -17,7 +19,6 @@ from prefect.exceptions import PrefectException
 from prefect.settings import (
     PREFECT_API_AUTH_STRING,
     PREFECT_API_URL,
-    PREFECT_CLIENT_MAX_RETRIES,
     get_current_settings,
     temporary_settings,
 )
@@ -113,11 +114,18 @@ def _use_running_server(stack: contextlib.ExitStack) -> bool:
 
 def _problem() -> str | None:
     """What keeps the current server from being used, and the cure."""
+    # On a thread, since neither Prefect's retries nor looking up a name keep to a time limit.
+    answers: list[str | None] = []
+    context = contextvars.copy_context()
+    asking = threading.Thread(target=lambda: answers.append(context.run(_ask)), daemon=True)
+    asking.start()
+    asking.join(_ANSWER_SECONDS)
+    return answers[0] if answers else f"does not answer within {_ANSWER_SECONDS} s. Start it"
+
+
+def _ask() -> str | None:
     try:
-        with (
-            temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
-            get_client(httpx_settings={"timeout": _ANSWER_SECONDS}, sync_client=True) as client,
-        ):
+        with get_client(sync_client=True) as client:
             client.read_flows(limit=1)
     except httpx.HTTPStatusError as error:
         if error.response.status_code in (401, 403):
@@ -125,7 +133,7 @@ def _problem() -> str | None:
         return f"answers with {error.response.status_code}. Check that its address ends in /api"
     except (httpx.HTTPError, httpx.InvalidURL, PrefectException, RuntimeError) as error:
         return f"does not answer ({type(error).__name__}). Start it"
-    except ValueError:
+    except (TypeError, ValueError):
         return "does not answer as Prefect does. Check that its address ends in /api"
     return None
 

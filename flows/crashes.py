@@ -27,9 +27,10 @@ _ENDINGS = ("Completed", "Failed", "Cancelled", "Crashed", "TimedOut", "Paused",
 @contextlib.contextmanager
 def reporting_a_crash() -> Iterator[None]:
     """If this process dies within the block, a small companion tells the server."""
-    settings = get_current_settings().to_environment_variables(
-        exclude_unset=True, include_secrets=True
-    )
+    api = get_current_settings().api
+    secrets = {"PREFECT_API_KEY": api.key, "PREFECT_API_AUTH_STRING": api.auth_string}
+    settings = {name: value.get_secret_value() for name, value in secrets.items() if value}
+    settings["PREFECT_API_URL"] = api.url or ""
     command = [sys.executable, "-P", "-m", "geoidflow.flows.watchdog", str(flow_run.get_id())]
     watchdog = subprocess.Popen(
         command,

@@ -3,9 +3,11 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import dask.config
 from prefect import flow
+from pydantic_core import to_jsonable_python
 
 from geoidflow.chunks import CHUNK_SIZE_KEY, computing_on
 from geoidflow.config.folders import checkpoint_folder
@@ -13,7 +15,6 @@ from geoidflow.config.operation import Compute
 from geoidflow.config.run import Config
 from geoidflow.flows.crashes import reporting_a_crash
 from geoidflow.steps.inputs import input_checksums
-from geoidflow.steps.results import Results
 from geoidflow.storage.atomic import reporting_failure
 from geoidflow.storage.housekeeping import lease_for_run
 from geoidflow.tasks import steps
@@ -22,9 +23,17 @@ from geoidflow.tasks.publish import Published, draw_maps, publish
 
 
 @flow(name="geoid", flow_run_name="{config.name}", validate_parameters=False, persist_result=False)
-def compute_geoid(config: Config, out: Path, force: bool = False) -> Results:
+def compute_geoid(config: Config, out: Path, force: bool = False) -> Published:
     """Remove, continue downward, restore, and turn the potential into heights."""
-    return run_tasks(config, out, force).results
+    return run_tasks(config, out, force)
+
+
+def _plain_parameters(parameters: dict[str, Any]) -> dict[str, Any]:
+    return dict(to_jsonable_python(parameters))
+
+
+# Prefect's own way imports FastAPI, which would be a tenth of a cached run.
+compute_geoid.serialize_parameters = _plain_parameters  # type: ignore[method-assign]
 
 
 def run_tasks(config: Config, out: Path, force: bool) -> Published:

@@ -16,10 +16,10 @@ from geoidflow.flows.connection import prefect_server
 from geoidflow.flows.crashes import reporting_a_crash
 from geoidflow.flows.geoid import compute_geoid
 from geoidflow.steps.comparison import Outcome, comparison_text, variant_figures, write_comparison
-from geoidflow.steps.results import Results
 from geoidflow.tasks.artifacts import picture, show, table
 from geoidflow.tasks.checkpointing import named_task
 from geoidflow.tasks.progress import current_watcher
+from geoidflow.tasks.publish import Published
 
 
 class _VariantsFailedError(GeoidflowError):
@@ -68,11 +68,12 @@ def _run_each(variants: Sequence[Variant], out: Path) -> list[Outcome]:
             outcomes.append(Outcome(variant.label, error=error))
             continue
         first = results.grid if first is None else first
-        outcomes.append(Outcome(variant.label, folder, variant_figures(results, first)))
+        figures = variant_figures(results.summary, results.grid, first)
+        outcomes.append(Outcome(variant.label, folder, figures))
     return outcomes
 
 
-def _run_variant(label: str, config: Config, out: Path, folder: str) -> Results:
+def _run_variant(label: str, config: Config, out: Path, folder: str) -> Published:
     shared = str(checkpoint_folder(config, out))
     subflow = compute_geoid.with_options(flow_run_name=lambda: f"{config.name}: {label}")
     return subflow(config.model_copy(update={"checkpoints": shared}), out / folder)

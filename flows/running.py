@@ -13,7 +13,7 @@ from geoidflow.config.run import Config
 from geoidflow.flows.connection import prefect_server
 from geoidflow.flows.geoid import compute_geoid
 from geoidflow.steps.inputs import check_inputs
-from geoidflow.steps.results import Results
+from geoidflow.tasks.publish import Published
 from geoidflow.transient import TransientError
 
 
@@ -33,7 +33,7 @@ def run(
     return run_config(loaded, output_folder(loaded, out), force=force).grid
 
 
-def run_config(config: Config, out: Path, *, force: bool = False) -> Results:
+def run_config(config: Config, out: Path, *, force: bool = False) -> Published:
     """Run a loaded config on the user's Prefect server, or on one started for the purpose."""
     with prefect_server(meanwhile=partial(_check_early, config)):
         return compute_geoid(config, out, force)

@@ -3,11 +3,13 @@
 import contextlib
 import time
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import Any
+
+import xarray as xr
 
 from geoidflow.steps.notes import notes_of
-from geoidflow.steps.release import release
+from geoidflow.steps.release import carry_over, release
 from geoidflow.steps.results import Results, collect_results
 from geoidflow.storage.atomic import replacing, reporting_failure
 from geoidflow.storage.checkpoints import Checkpoint
@@ -17,15 +19,19 @@ from geoidflow.tasks.checkpointing import Run, named_task
 from geoidflow.tasks.progress import current_watcher
 
 _MAPS = {"geoid": ("Geoid", False), "geoid_residual": ("The observations' part of the geoid", True)}
-_MOST_MAP_NODES = 600  # along a side; the picture has no more pixels
 _MOST_LINES = 50
 
 
-class Published(NamedTuple):
-    """The results, and whether their files were written anew rather than left as they stood."""
+class Published:
+    """A run's summary, and whether its files were written anew rather than left as they stood."""
 
-    results: Results
-    written: bool
+    def __init__(self, summary: dict[str, Any], written: bool, results: Callable[[], Results]):
+        self.summary, self.written, self._results = summary, written, results
+
+    @property
+    def grid(self) -> xr.Dataset:
+        """The content of geoid.nc. After a cached run it is read only when asked for."""
+        return self._results().grid
 
 
 @named_task
@@ -61,12 +67,18 @@ def publish(run: Run, done: list[Checkpoint], last: list[Checkpoint]) -> Publish
 
 def _release(run: Run, done: list[Checkpoint]) -> Published:
     timings = [{"name": c.step, "status": c.status, "seconds": round(c.seconds, 3)} for c in done]
-    steps = {checkpoint.step: checkpoint.load() for checkpoint in done}
-    results = collect_results(run.config, steps, run.inputs, timings)
+    names = [checkpoint.path.name for checkpoint in done]
+
+    @cache
+    def results() -> Results:
+        return collect_results(run.config, {c.step: c.load() for c in done}, run.inputs, timings)
+
     with reporting_failure(run.checkpoints):
         register_result(run.checkpoints, run.out)
-    names = [checkpoint.path.name for checkpoint in done]
-    return Published(*release(results, run.out, names, partial(_show_change, run.config.name)))
+    if summary := carry_over(run.config, run.inputs, names, timings, run.out):
+        return Published(summary, False, results)
+    summary = release(results(), run.out, names, partial(_show_change, run.config.name))
+    return Published(summary, True, results)
 
 
 def _show_change(name: str, change: dict[str, Any], image: bytes | None) -> None:
@@ -95,7 +107,6 @@ def _map(result: Checkpoint, name: str) -> bytes:
     from geoidflow.report.maps import map_png
 
     grid, (title, diverging) = result.load()[name], _MAPS[name]
-    grid = grid.thin(-(-max(grid.shape) // _MOST_MAP_NODES))
     return map_png(grid, title, "m", diverging=diverging)
 
 

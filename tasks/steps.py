@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import xarray as xr
 
+from geoidflow.config.run import Config
 from geoidflow.steps.analyses import requested_analyses
 from geoidflow.steps.changes import values_digest
 from geoidflow.steps.recipes import step_recipe
@@ -21,9 +22,17 @@ def read_terrain(run: Run) -> Checkpoint:
 @step_task
 def read_observations(run: Run, terrain: Checkpoint) -> Checkpoint:
     """Read and check the stations."""
-    checkpoint = checkpointed(run, "read_observations:read_observations", terrain)
+
+    def read_observations(config: Config, dem: xr.Dataset) -> xr.Dataset:
+        from geoidflow.steps.read_observations import read_observations
+
+        stations = read_observations(config, dem)
+        return stations.assign_attrs(stations_digest=values_digest(stations))
+
+    checkpoint = checkpointed(run, read_observations, terrain)
     # Mostly the DEM only checks them. Unless it changes them, the model need not be removed again.
-    own = step_recipe(checkpoint.step, run.config, run.inputs, [values_digest(checkpoint.load())])
+    digest = checkpoint.attributes().attrs["stations_digest"]
+    own = step_recipe(checkpoint.step, run.config, run.inputs, [digest])
     return replace(checkpoint, key=checkpoint_key(own))
 
 

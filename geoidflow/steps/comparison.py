@@ -9,7 +9,6 @@ import xarray as xr
 
 from geoidflow.formats.table_writing import write_table
 from geoidflow.steps.changes import difference_statistics, height_differences
-from geoidflow.steps.results import Results
 from geoidflow.storage.publishing import publishing
 
 _MOST_CONTROL_PANELS = 3
@@ -25,14 +24,15 @@ class Outcome:
     error: Exception | None = None
 
 
-def variant_figures(results: Results, first: xr.Dataset) -> dict[str, float | None]:
+def variant_figures(
+    summary: dict[str, Any], grid: xr.Dataset, first: xr.Dataset
+) -> dict[str, float | None]:
     """A variant's fit to the control sets, its difference from the first, and its cost."""
-    summary = results.summary
     figures: dict[str, float | None] = {}
     for number, row in enumerate(summary["control"], 1):
         name = row["name"] + f" #{number}" * (f"{row['name']} std" in figures)
         figures |= {f"{name} {key}": row[key] for key in ("mean", "std")}
-    geoid = difference_statistics(height_differences(results.grid, first))[0]
+    geoid = difference_statistics(height_differences(grid, first))[0]
     figures |= {f"geoid minus first {key}": geoid[key] for key in ("mean", "std", "min", "max")}
     computed = [step for step in summary["steps"] if step["status"] == "computed"]
     return figures | {

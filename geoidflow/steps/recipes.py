@@ -32,7 +32,7 @@ _BODY = ("terrain.density", "terrain.below_sea_level", "model", "datum")
 
 RECIPES = {
     "read_terrain": Recipe(1, (*_BOUNDS, *_DEM)),
-    "read_observations": Recipe(1, (*_BOUNDS, "observations", "terrain.below_sea_level")),
+    "read_observations": Recipe(2, (*_BOUNDS, "observations", "terrain.below_sea_level")),
     "place_grid": Recipe(1, ("region", "terrain.below_sea_level", "model", "datum")),
     "remove_model": Recipe(1, ("model", "datum"), _helmert_density),
     "remove_terrain": Recipe(1, _BODY),

@@ -11,9 +11,11 @@ from typing import Any
 
 import xarray as xr
 
+from geoidflow.config.run import Config
 from geoidflow.formats.netcdf import load_netcdf
 from geoidflow.steps import changes
 from geoidflow.steps.gate import check_gate
+from geoidflow.steps.inputs import Checksums
 from geoidflow.steps.results import Results, resolved_config
 from geoidflow.storage.atomic import read_json, write_json
 from geoidflow.storage.provenance import (
@@ -32,14 +34,30 @@ CHANGE_MAP = "change.png"
 ChangeListener = Callable[[dict[str, Any], bytes | None], None]
 
 
+def carry_over(
+    config: Config, inputs: Checksums, checkpoints: list[str], steps: list[Any], out: Path
+) -> dict[str, Any] | None:
+    """Leave the published files as they are if nothing that determines them differs.
+
+    Only the steps in summary.json are then rewritten, and that summary is returned.
+    """
+    if any(step["status"] != "cached" for step in steps):
+        return None
+    made_from = resolved_config(config), inputs, package_versions(), checkpoints
+    with publishing(out):
+        last, summary = read_provenance(out), read_json(out / SUMMARY_FILE)
+        if not (last and last.made_from() == made_from and "steps" in summary):
+            return None
+        if not all(last.is_intact(out, name) for name in last.files):
+            return None
+        write_json(out / SUMMARY_FILE, summary | {"steps": steps})
+    return summary | {"steps": steps}
+
+
 def release(
     results: Results, out: Path, checkpoints: list[str], tell: ChangeListener
-) -> tuple[Results, bool]:
-    """Publish in ``out``. Returns the results as published, and whether files were written anew.
-
-    If all steps were cached and nothing else that determines the files differs, they stay, and
-    only the steps in summary.json are rewritten.
-    """
+) -> dict[str, Any]:
+    """Publish in ``out``, and return the summary with its ``change``."""
     record = Provenance(
         published=datetime.now(UTC).isoformat(timespec="seconds"),
         values=changes.values_digest(results.grid),
@@ -49,16 +67,11 @@ def release(
         checkpoints=checkpoints,
     )
     with publishing(out) as publication:
-        last, summary = read_provenance(out), read_json(out / SUMMARY_FILE)
-        steps = results.summary["steps"]
-        cached = all(step["status"] == "cached" for step in steps)
-        if cached and last and "steps" in summary and _still_stands(last, record, out):
-            write_json(out / SUMMARY_FILE, summary | {"steps": steps})
-            return replace(results, summary=summary | {"steps": steps}), False
+        last = read_provenance(out)
         if last and last.values == record.values:
             # The same numbers: what is told of the change that brought them still holds.
             check_gate(results.config.gate, results.summary)
-            change, history = summary.get("change"), None
+            change, history = read_json(out / SUMMARY_FILE).get("change"), None
             if last.is_intact(out, CHANGE_MAP):
                 shutil.copyfile(out / CHANGE_MAP, publication.staging / CHANGE_MAP)
         else:
@@ -67,12 +80,7 @@ def release(
             history = out / change["previous"] if change else None
         results = replace(results, summary=results.summary | {"change": change})
         _write_and_switch(results, record, last, publication, history)
-    return results, True
-
-
-def _still_stands(last: Provenance, record: Provenance, out: Path) -> bool:
-    same = last.made_from() == record.made_from() and last.values == record.values
-    return same and all(last.is_intact(out, name) for name in last.files)
+    return results.summary
 
 
 def _change(

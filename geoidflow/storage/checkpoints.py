@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 import filelock
+import netCDF4
 import xarray as xr
 
-from geoidflow.formats.netcdf import load_netcdf, open_netcdf, write_netcdf
+from geoidflow.formats.netcdf import NETCDF_LOCK, load_netcdf, write_netcdf
 from geoidflow.storage.atomic import replacing, reporting_failure
 from geoidflow.storage.sources import checksum
 from geoidflow.version import FORMAT_VERSION
@@ -43,8 +44,9 @@ class Checkpoint:
 
     def attributes(self) -> xr.Dataset:
         """The result's attributes, without reading its arrays."""
-        with open_netcdf(self.path) as dataset:
-            return xr.Dataset(attrs=dict(dataset.attrs))
+        # Opening it with xarray would import dask.array, which a cached run can do without.
+        with NETCDF_LOCK, netCDF4.Dataset(self.path) as file:
+            return xr.Dataset(attrs={name: file.getncattr(name) for name in file.ncattrs()})
 
 
 def checkpoint_key(recipe: Any) -> str:
