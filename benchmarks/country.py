@@ -31,7 +31,8 @@ def measure() -> Iterator[Figure]:
         ratio = sum(whole.step_seconds.values()) / sum(tenth.step_seconds.values())
         yield Figure(
             "Ten times the stations and area",
-            f"{ratio:.1f} times the steps' time, {whole.gigabytes / tenth.gigabytes:.1f} times the memory",
+            f"{ratio:.1f} times the steps' time, "
+            f"{whole.gigabytes / tenth.gigabytes:.1f} times the memory",
             "13 times",
         )
         config, out = folder / "whole/run.yaml", folder / "whole/out"

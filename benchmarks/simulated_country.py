@@ -86,7 +86,7 @@ def _terrain(random: np.random.Generator, minutes: int) -> xr.DataArray:
 
 
 def _buried_masses(random: np.random.Generator, size: float) -> tuple[Floats, Floats]:
-    """Four stacks per square degree, each without net mass or dipole; about 20 mGal at their peak."""
+    """Four stacks per square degree, each without net mass or dipole; peaks near 20 mGal."""
     count = round(4 * size**2)
     lon, lat = [[_WEST], [_SOUTH]] + size * random.random((2, count))
     depth = random.uniform(6e3, 15e3, count)

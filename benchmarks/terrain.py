@@ -51,7 +51,8 @@ def measure() -> Iterator[Figure]:
     potential, attraction = np.sqrt(np.mean(difference**2, axis=0))
     yield Figure(
         "Terrain potential and attraction, 60,000 stations, 90,000 cells",
-        f"{theirs / ours:.0f} times harmonica ({ours:.2f} s; harmonica {theirs:.0f} s, from a sample)",
+        f"{theirs / ours:.0f} times harmonica "
+        f"({ours:.2f} s; harmonica {theirs:.0f} s, from a sample)",
         "300 times; 1 mm, 0.05 mGal",
         f"{potential / 9.8e-3:.2f} mm, {attraction:.3f} mGal rms",
     )
