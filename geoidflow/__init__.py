@@ -11,6 +11,17 @@ from geoidflow.errors import ConvergenceError, GeoidflowError, InputError
 from geoidflow.version import VERSION as __version__
 
 _HOMES = {
+    "TriaxialEllipsoid": "ellipsoids.triaxial",
+    "datum_offsets": "datums.offsets",
+    "direct_geodesic": "ellipsoids.geodesics",
+    "fit_ellipsoid": "ellipsoids.fitting",
+    "fit_geoid": "ellipsoids.geoid_fit",
+    "geodesics_as_geojson": "ellipsoids.geojson",
+    "geoid_flow": "flows.serving",
+    "inverse_geodesic": "ellipsoids.geodesics",
+    "level_constants": "ellipsoids.gravity",
+    "triaxial_gravity": "ellipsoids.gravity",
+    "triaxiality": "ellipsoids.triaxiality",
     "gravity_field": "harmonics.synthesis",
     "load_config": "config.loading",
     "named_ellipsoid": "reference.ellipsoid",

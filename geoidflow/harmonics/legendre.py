@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from geoidflow.arrays import Floats
 from geoidflow.compiled import compiled
+from geoidflow.harmonics.model import HIGHEST_DEGREE as HIGHEST_DEGREE
 from geoidflow.harmonics.model import GravityModel
 
-HIGHEST_DEGREE = 2700
 LANES = 16
 _RUN = 128  # degrees per matrix product: their functions stay in the first-level cache
 _SCALE = 2.0**-930

@@ -8,6 +8,8 @@ from geoidflow.arrays import Floats
 from geoidflow.errors import InputError
 from geoidflow.reference.tides import TideSystem, tide_shift
 
+HIGHEST_DEGREE = 2700  # beyond it the scaled Legendre functions overflow
+
 
 @dataclass(frozen=True, eq=False)
 class GravityModel:
