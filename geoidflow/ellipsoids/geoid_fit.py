@@ -1,0 +1,82 @@
+"""The ellipsoid that best fits a grid of geoid heights."""
+
+import numpy as np
+import xarray as xr
+
+from geoidflow.ellipsoids.fitting import EllipsoidFit, FitMethod, fit_ellipsoid
+from geoidflow.ellipsoids.quadrics import Case
+from geoidflow.ellipsoids.sampling import (
+    MOST_DILUTION,
+    dilution,
+    equal_area_points,
+    too_little_cover,
+)
+from geoidflow.errors import InputError
+from geoidflow.reference.ellipsoid import WGS84, Ellipsoid, local_axes
+from geoidflow.reference.grids import make_grid, sample_grid
+
+_LEAST_COVER = 0.1  # of the Earth: a smaller part gives that part's shape, whatever the case
+_NEARLY_WHOLE = 0.99
+_LARGEST_HEIGHT = 500.0  # m
+
+
+def fit_geoid(
+    grid: xr.DataArray,
+    case: str = "T6",
+    *,
+    ellipsoid: Ellipsoid = WGS84,
+    spacing: float = 0.5,
+    method: FitMethod = "geometric",
+) -> EllipsoidFit:
+    """Fit geoid heights in metres over ``ellipsoid``, on a grid with ``lat`` and ``lon``.
+
+    The grid is sampled bilinearly at equal-area points, ``spacing`` degrees apart.
+    """
+    check_cover(grid, case, spacing)
+    lon, lat = equal_area_points(spacing)
+    height = _sampled(grid, spacing)
+    known = np.isfinite(height)
+    if np.abs(height[known]).max() > _LARGEST_HEIGHT:
+        raise InputError(
+            f"The grid reaches {np.abs(height[known]).max():.0f}, which is no geoid height in "
+            "metres. Check its unit and its no-data value."
+        )
+    points = ellipsoid.cartesian(lon[known], lat[known], height[known])
+    return fit_ellipsoid(points, case, method=method)
+
+
+def check_cover(grid: xr.DataArray, case: str, spacing: float) -> None:
+    """Refuse a grid whose nodes with data cover too little of the Earth for a case."""
+    form, known = Case(case), np.isfinite(_sampled(grid, spacing))
+    if known.mean() < _LEAST_COVER:
+        raise InputError(
+            f"The geoid covers {100 * known.mean():.2g}% of the Earth, too little of the body for "
+            f"case {form.name}. An ellipsoid fit needs a global or nearly global geoid."
+        )
+    directions = local_axes(*equal_area_points(spacing))[2][known].T
+    if dilution(form, directions, np.ones(known.sum())) > MOST_DILUTION:
+        raise too_little_cover(form)
+
+
+def cover_warnings(fit: EllipsoidFit, spacing: float) -> list[str]:
+    """What a user should know of a fit to a geoid with gaps."""
+    share = fit.heights.size / equal_area_points(spacing)[0].size
+    if share >= _NEARLY_WHOLE:
+        return []
+    return [f"The geoid covers {share:.0%} of the Earth; the fitted ellipsoid suits only that part."]
+
+
+def heights_over_fit(fit: EllipsoidFit, grid: xr.DataArray, ellipsoid: Ellipsoid) -> xr.DataArray:
+    """The grid's geoid, which refers to ``ellipsoid``, as heights over the fitted ellipsoid."""
+    values, lon, lat = grid.transpose("lat", "lon").values, grid["lon"].values, grid["lat"].values
+    heights = np.full(values.shape, np.nan)
+    for row, (latitude, known) in enumerate(zip(lat, np.isfinite(values), strict=True)):
+        points = ellipsoid.cartesian(lon[known], latitude, values[row, known])
+        heights[row, known] = fit.heights_of(points)
+    long_name = f"geoid height above the fitted ellipsoid (case {fit.case})"
+    result = make_grid(heights, lon, lat).assign_attrs(units="m", long_name=long_name)
+    return result.rename("geoid_over_fitted_ellipsoid")
+
+
+def _sampled(grid: xr.DataArray, spacing: float) -> np.ndarray:
+    return sample_grid(grid.sortby(["lat", "lon"]), *equal_area_points(spacing), to_cell_edges=True)

@@ -1,0 +1,43 @@
+"""Geodesics as GeoJSON (RFC 7946)."""
+
+from typing import Any
+
+import numpy as np
+
+from geoidflow.arrays import Floats
+from geoidflow.ellipsoids.geodesics import Geodesic
+
+
+def geodesics_as_geojson(lines: Geodesic, count: int = 101) -> dict[str, Any]:
+    """A feature of ``count`` points for each line, cut where it crosses the antimeridian.
+
+    Positions are geodetic, on the lines' own ellipsoid, with the height if that is not zero.
+    """
+    features = []
+    paths = (part.reshape(-1, count) for part in lines.path(count))
+    for lon, lat, length in zip(*paths, np.ravel(lines.length).tolist(), strict=True):
+        height = [lines.height] if lines.height else []
+        parts = [[[*point, *height] for point in part] for part in _cut(lon, lat)]
+        geometry = {"type": "MultiLineString", "coordinates": parts}
+        if len(parts) == 1:
+            geometry = {"type": "LineString", "coordinates": parts[0]}
+        features.append({"type": "Feature", "geometry": geometry, "properties": {"length": length}})
+    return {"type": "FeatureCollection", "features": features}
+
+
+def _cut(lon: Floats, lat: Floats) -> list[list[list[float]]]:
+    """Pieces whose longitudes stay between -180 and 180 without a jump."""
+    points = np.column_stack([np.unwrap(lon, period=360), lat]).round(10)
+    pieces: list[tuple[int, list[Floats]]] = []
+    for start, end in zip(points[:-1], points[1:], strict=True):
+        low, high = sorted((start[0], end[0]))
+        edge = 360 * np.ceil((low - 180) / 360) + 180
+        stops = [start, end]
+        if low < edge < high:
+            stops.insert(1, start + (end - start) * (edge - start[0]) / (end[0] - start[0]))
+        for first, second in zip(stops[:-1], stops[1:], strict=True):
+            circuit = round((first[0] + second[0]) / 720)
+            if not pieces or pieces[-1][0] != circuit:
+                pieces.append((circuit, [first]))
+            pieces[-1][1].append(second)
+    return [(np.array(piece) - [360 * circuit, 0]).round(10).tolist() for circuit, piece in pieces]
