@@ -15,11 +15,20 @@ from scipy.integrate import DOP853
 from geoidflow.arrays import Booleans, Floats
 from geoidflow.errors import ConvergenceError
 
-_HIT = 1e-12  # 6 µm on the Earth; the last correction is applied on top
-_MOST_SHOTS = 60
+_MOST_SHOTS = 40
 _WIDEST_TURN = 0.4  # radians, in one correction
 _FAN = 16
 _BATCH = 1024
+
+
+class Accuracy(NamedTuple):
+    """The integrator's tolerance, and the miss that counts as a hit before the last correction."""
+
+    integration: float
+    hit: float
+
+
+_ROUGH, _FINE = Accuracy(1e-7, 3e-5), Accuracy(3e-14, 1e-12)  # 1e-12 is 6 µm on the Earth
 
 
 class Arrival(NamedTuple):
@@ -45,12 +54,12 @@ class Surface:
         least, other = b**2 / a_x + self.height, a_y**2 / a_x + self.height
         return float(np.pi * np.sqrt(least * (other if self.height >= 0 else least)))
 
-    def follow(self, normal: Floats, tangent: Floats, length: Floats) -> Arrival:
+    def follow(self, normal: Floats, tangent: Floats, length: Floats, tolerance: float = _FINE.integration) -> Arrival:
         """Integrate the geodesics and their Jacobi fields."""
         state = np.vstack([normal, tangent, np.zeros_like(length), np.ones_like(length)])
         for first in range(0, length.size, _BATCH):
             batch = np.s_[first : first + _BATCH]
-            state[:, batch] = self._integrate(state[:, batch], length[batch])
+            state[:, batch] = self._integrate(state[:, batch], length[batch], tolerance)
         return Arrival(_unit(state[:3]), _unit(state[3:6]), state[6], state[7])
 
     def towards(self, normal: Floats, target: Floats) -> Floats:
@@ -58,11 +67,11 @@ class Surface:
         on_ellipsoid = self.axes * _arc(_unit(self.axes * normal), _unit(self.axes * target))
         return on_ellipsoid + self.height * _arc(normal, target)
 
-    def _integrate(self, state: Floats, length: Floats) -> Floats:
+    def _integrate(self, state: Floats, length: Floats, tolerance: float) -> Floats:
         def rates(_share: float, flat: Floats) -> Floats:
             return (self._rates(flat.reshape(8, -1)) * length).ravel()
 
-        solver = DOP853(rates, 0.0, state.ravel(), 1.0, rtol=3e-14, atol=3e-14, first_step=0.02)
+        solver = DOP853(rates, 0.0, state.ravel(), 1.0, rtol=tolerance, atol=tolerance, first_step=0.02)
         while solver.status == "running":
             solver.step()
         if solver.status != "finished":
@@ -96,22 +105,14 @@ def shortest_lines(
     first = surface.towards(normal, target)
     azimuth = np.arctan2(_dot(first, _cross(north, normal)), _dot(first, north))
     guess = (_norm(first) + _norm(surface.towards(target, normal))) / 2
-    guess = np.where(_dot(normal, target) < -0.99, np.pi * (surface.axes.mean() + surface.height), guess)
-    length, doubtful = guess.copy(), guess > surface.safe_length
-    near = ~doubtful
-    azimuth[near], length[near] = _shoot(
-        surface, normal[:, near], north[:, near], target[:, near], azimuth[near], guess[near]
+    guess[_norm(normal + target) < 1e-6] = np.pi * (surface.axes.mean() + surface.height)
+    ends = np.stack([normal, north, target])
+    start = np.where(guess < surface.safe_length, guess, np.inf)
+    azimuth, length = _shoot(surface, ends, *_shoot(surface, ends, azimuth, start, _ROUGH), _FINE)
+    doubtful = length > surface.safe_length
+    azimuth[doubtful], length[doubtful] = _best_of_fan(
+        surface, ends[..., doubtful], azimuth[doubtful], guess[doubtful]
     )
-    doubtful |= length > surface.safe_length
-    if doubtful.any():
-        ends = (np.repeat(part[:, doubtful], _FAN, axis=1) for part in (normal, north, target))
-        fan = azimuth[doubtful, None] + np.linspace(0, 2 * np.pi, _FAN, endpoint=False)
-        found = _shoot(surface, *ends, fan.ravel(), np.repeat(guess[doubtful], _FAN))
-        azimuths, lengths = (part.reshape(-1, _FAN) for part in found)
-        tied = lengths <= lengths.min(axis=1, keepdims=True) + _HIT
-        rank = np.cos(azimuths) + 1e-6 * np.sin(azimuths)
-        best = np.arange(len(fan)), np.where(tied, rank, -2).argmax(axis=1)
-        azimuth[doubtful], length[doubtful] = azimuths[best], lengths[best]
     if np.isinf(length).any():
         raise ConvergenceError(
             f"The search for geodesic {np.isinf(length).argmax() + 1} has not converged. Split "
@@ -125,28 +126,47 @@ def heading(normal: Floats, north: Floats, azimuth: Floats) -> Floats:
     return np.asarray(np.cos(azimuth) * north + np.sin(azimuth) * _cross(north, normal))
 
 
-def _shoot(
-    surface: Surface, normal: Floats, north: Floats, target: Floats, azimuth: Floats, length: Floats
+def _best_of_fan(
+    surface: Surface, ends: Floats, azimuth: Floats, length: Floats
 ) -> tuple[Floats, Floats]:
-    """Newton's method on azimuth and length. A line that never hits gets an infinite length.
+    ends = np.repeat(ends, _FAN, axis=-1)
+    fan = (azimuth[:, None] + np.linspace(0, 2 * np.pi, _FAN, endpoint=False)).ravel()
+    lengths = np.repeat(length, _FAN)
+    for accuracy, slack in ((_ROUGH, 10), (_FINE, 1)):
+        fan, lengths = _shoot(surface, ends, fan, lengths, accuracy)
+        least = np.repeat(lengths.reshape(-1, _FAN).min(axis=1), _FAN)
+        lengths[lengths > least + slack * accuracy.hit] = np.inf
+    rank = np.where(np.isfinite(lengths), np.cos(fan) + 1e-6 * np.sin(fan), -2)
+    best = rank.reshape(-1, _FAN).argmax(axis=1) + _FAN * np.arange(length.size)
+    return fan[best], lengths[best]
+
+
+def _shoot(
+    surface: Surface, ends: Floats, azimuth: Floats, length: Floats, accuracy: Accuracy
+) -> tuple[Floats, Floats]:
+    """Newton's method on azimuth and length. An infinite length marks a line that is given up.
+
+    ``ends`` holds the normal and north at the start, and the target's normal.
 
     Beyond a conjugate point Newton's step leads to a longer line. There the line is turned the
     other way, so each start slides down to a line that is shorter than its neighbours.
     """
-    azimuth, length, active = azimuth.copy(), length.copy(), np.arange(length.size)
+    azimuth, length, active = azimuth.copy(), length.copy(), np.flatnonzero(np.isfinite(length))
     limit, last_turn = np.full(length.size, _WIDEST_TURN), np.zeros(length.size)
     for _ in range(_MOST_SHOTS):
         if active.size == 0:
             break
-        start = normal[:, active]
-        end = surface.follow(start, heading(start, north[:, active], azimuth[active]), length[active])
-        miss = surface.towards(end.normal, target[:, active])
+        normal, north, target = ends[..., active]
+        tangent = heading(normal, north, azimuth[active])
+        end = surface.follow(normal, tangent, length[active], accuracy.integration)
+        miss = surface.towards(end.normal, target)
         ahead, aside = _dot(miss, end.tangent), _dot(miss, _cross(end.tangent, end.normal))
         spread = end.spread + end.spread_rate * ahead
-        hit: Booleans = (_norm(miss) < _HIT) & (_dot(end.normal, target[:, active]) > 0)
+        hit: Booleans = (_norm(miss) < accuracy.hit) & (_dot(end.normal, target) > 0)
         turn = aside / np.maximum(spread, 1e-15)
-        limit[active] *= np.where(turn * last_turn[active] < 0, 0.5, 1)
-        turn = np.where(hit & (np.abs(turn) > 1e-6), 0, np.clip(turn, -limit[active], limit[active]))
+        reverses = turn * last_turn[active] < 0
+        limit[active] = np.minimum(limit[active] * np.where(reverses, 0.4, 1.3), _WIDEST_TURN)
+        turn = np.where(hit & (np.abs(turn) > accuracy.hit**0.5), 0, np.clip(turn, -limit[active], limit[active]))
         stretch = ahead + end.spread_rate * (aside - spread * turn / 2) * turn
         # No shortest line is longer than half the widest circle.
         length[active] = np.clip(length[active] + stretch, length[active] / 2, 1.01 * np.pi)
