@@ -1,5 +1,141 @@
 """``geoidflow datum``."""
 
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+from geoidflow.cli.answers import JsonOption, refuse_overwriting
+from geoidflow.cli.terminal import say, say_table, warn
+from geoidflow.errors import InputError
+
+if TYPE_CHECKING:
+    from geoidflow.config.analyses import Benchmarks
+
 commands = typer.Typer()
+
+_LOWEST_W0, _HIGHEST_W0 = 62635850, 62637850
+_POTENTIALS = ("potential_offset", "potential_sigma", "w0")
+_UNKNOWN_ORIGIN = (
+    "The grid does not tell how it was made. If it was fitted to GNSS/levelling, or computed from "
+    "anomalies with levelled heights, it already holds a height datum."
+)
+
+
+@commands.command()
+def datum(
+    grid: Annotated[
+        Path, typer.Argument(help="A run's output folder or geoid.nc, or any (quasi)geoid grid.")
+    ],
+    benchmarks: Annotated[
+        list[Path], typer.Argument(help="Tables of lon, lat, h, H (or h - H) and datum.")
+    ],
+    surface: Annotated[
+        str | None,
+        typer.Option(
+            help="quasigeoid for normal heights, geoid for orthometric ones.",
+            show_default="by the header, else quasigeoid",
+        ),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ROLE=COLUMN,...", help="Header names or positions from 1."),
+    ] = None,
+    crs: Annotated[str | None, typer.Option(help="The CRS of the columns x and y.")] = None,
+    variable: Annotated[str | None, typer.Option(help="The grid to read of a netCDF file.")] = None,
+    w0: Annotated[
+        float | None,
+        typer.Option(help="The grid's zero level in m²/s².", show_default="the run's"),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A CSV or xlsx file for the benchmarks' residuals.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the offsets of height datums, from each other and from W0."""
+    from geoidflow.formats.table_writing import write_table
+    from geoidflow.reference.ellipsoid import GRS80
+    from geoidflow.steps.benchmarks import read_benchmarks
+    from geoidflow.steps.geoid_files import GeoidFile
+    from geoidflow.steps.height_datums import carried_datums, compare_datums
+
+    geoid = GeoidFile(grid, variable)
+    refuse_overwriting(out, geoid.path, *benchmarks)
+    options = {"surface": surface, "columns": _roles(columns or []), "crs": crs}
+    rows = read_benchmarks(_entries(benchmarks, options))
+    config = geoid.config
+    found = compare_datums(rows, geoid.grid, GRS80, _level(w0, config.datum.w0 if config else None))
+    warnings = geoid.warnings + found.warnings
+    warnings += carried_datums(config) if config else [_UNKNOWN_ORIGIN]
+    summary = found.summary | {"tide_system": config.datum.tide_system if config else None}
+    if out:
+        write_table(out, found.table)
+    for warning in warnings:
+        warn(warning)
+    if as_json:
+        print(json.dumps(summary | {"warnings": warnings}, indent=2))
+    else:
+        _show(summary)
+
+
+def _entries(paths: list[Path], options: dict[str, Any]) -> list["Benchmarks"]:
+    from pydantic import ValidationError
+
+    from geoidflow.config.analyses import Benchmarks
+
+    for path in paths:
+        if not path.is_file():
+            raise InputError(f"{path} is no file. Correct the path of the benchmarks.")
+    try:
+        return [Benchmarks.model_validate({"source": path} | options) for path in paths]
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise InputError(f"--{problem['loc'][0]} {problem['input']}: {problem['msg']}.") from None
+
+
+def _roles(texts: list[str]) -> dict[str, str | int]:
+    roles: dict[str, str | int] = {}
+    for pair in (pair for text in texts for pair in text.split(",")):
+        role, _, column = (part.strip() for part in pair.partition("="))
+        if not column:
+            raise InputError(f"--columns {pair}: write ROLE=COLUMN, as in lat=1,lon=2,value=3.")
+        roles[role] = int(column) if column.isdecimal() else column
+    return roles
+
+
+def _level(given: float | None, stored: float | None) -> float | None:
+    if given is None:
+        return stored
+    if not _LOWEST_W0 < given < _HIGHEST_W0:
+        raise InputError(f"--w0 {given:.10g} is no W0 of the Earth, such as 62636853.4 (m²/s²).")
+    if stored not in (None, given):
+        raise InputError(f"The grid was computed for W0 = {stored}, not {given}. Leave out --w0.")
+    return given
+
+
+def _show(summary: dict[str, Any]) -> None:
+    def cells(row: dict[str, Any], *keys: str) -> list[str]:
+        return [
+            "-" if row[key] is None else f"{row[key]:.{3 if key in _POTENTIALS else 4}f}"
+            for key in keys
+        ]
+
+    keys, header = ("offset", "sigma", *_POTENTIALS[:2]), ["m", "±", "m²/s²", "±"]
+    say_table(
+        ["Zero level above the grid's", *header, "benchmarks", "scatter, m", "local W0"],
+        (
+            [row["datum"], *cells(row, *keys), row["count"], *cells(row, "std", "w0")]
+            for row in summary["datums"]
+        ),
+    )
+    if summary["differences"]:
+        say()
+        say_table(
+            ["Between datums", *header],
+            ([f"{r['datum']} above {r['above']}", *cells(r, *keys)] for r in summary["differences"]),
+        )
+    if summary["w0"] is None:
+        say("\nGive the grid's own level with --w0 to get each datum's local W0.")
+    if summary["tide_system"]:
+        say(f"\nThe grid is {summary['tide_system']}; h and H were taken to be so too.")

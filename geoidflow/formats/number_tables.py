@@ -1,0 +1,58 @@
+"""Read tables whose columns are plain numbers, such as X, Y, Z, rather than places on Earth."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from geoidflow.arrays import Floats, Integers
+from geoidflow.errors import InputError
+from geoidflow.formats.columns import Roles, describe_header
+from geoidflow.formats.files import unpacked
+from geoidflow.formats.numerals import parse_number
+from geoidflow.formats.sheets import Sheet, read_sheet
+from geoidflow.formats.tables import Table
+
+
+def read_numbers(
+    path: Path, required: Mapping[str, Sequence[str]], optional: Sequence[str] = ()
+) -> Table:
+    """The ``required`` columns, each with the other names that it may have, and ``optional`` ones.
+
+    A file without a header holds the required columns alone, in their order.
+    """
+    names = {role: (role, *others) for role, others in required.items()}
+    roles = Roles([*required, *optional], {}, names)
+    with unpacked(path) as plain:
+        sheet = read_sheet(plain, roles.knows)
+    sheet.path = path
+    found = roles.locate(sheet)
+    if sheet.header is None and sheet.width == len(required):
+        found = {role: index for index, role in enumerate(required)}
+    if not found.keys() >= required.keys():
+        raise InputError(
+            f"{path}: the columns {', '.join(required)} are needed; {describe_header(sheet)}. "
+            "Name them in a header line."
+        )
+    blocks = list(sheet.blocks())
+    numbers = {
+        role: np.concatenate([_column(sheet, lines, block[index], role) for lines, block in blocks])
+        for role, index in found.items()
+    }
+    return Table(
+        path, numbers, None, sheet.lines, skipped=sheet.skipped, positions=found, sheet=sheet
+    )
+
+
+def _column(sheet: Sheet, lines: Integers, cells: Sequence[str], role: str) -> Floats:
+    try:
+        values = np.array(cells, dtype=float)
+    except ValueError:
+        values = np.array([parse_number(cell) for cell in cells], dtype=float)
+    if not np.isfinite(values).all():
+        row = int(np.isfinite(values).argmin())
+        raise InputError(
+            f"{sheet.path}, line {lines[row]}: {cells[row].strip()!r:.60} is no number for {role}. "
+            "Correct or remove the line."
+        )
+    return values
