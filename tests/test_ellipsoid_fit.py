@@ -49,7 +49,8 @@ def test_every_case_returns_a_made_ellipsoid(case, method):
 def test_the_geometric_fit_has_the_smaller_heights():
     points = made(*MADE["T1"], noise=0.05)
     geometric, algebraic = (
-        fit_ellipsoid(points, "T1", method=method).summary() for method in ("geometric", "algebraic")
+        fit_ellipsoid(points, "T1", method=method).summary()
+        for method in ("geometric", "algebraic")
     )
     assert geometric["rms"] < algebraic["rms"]
     assert geometric["rms"] == pytest.approx(0.05, rel=0.1)

@@ -166,7 +166,9 @@ def test_the_biaxial_limit_equals_proj_also_near_antipodes():
 
 def test_no_path_through_a_mesh_is_shorter_on_an_asteroid():
     directions = np.random.default_rng(2).normal(size=(6000, 3))
-    points = ASTEROID.from_axes(ASTEROID.axes * directions / np.hypot.reduce(directions, 1)[:, None])
+    points = ASTEROID.from_axes(
+        ASTEROID.axes * directions / np.hypot.reduce(directions, 1)[:, None]
+    )
     tree = KDTree(points)
     mesh = dijkstra(tree.sparse_distance_matrix(tree, 3e4).tocsr(), indices=range(6))
     starts = np.repeat(np.arange(6), 3)
@@ -215,7 +217,10 @@ def test_a_search_that_has_not_converged_fails(monkeypatch):
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [({"height": -6.4e6}, "inside the body"), ({"height": 5, "coordinates": "ellipsoidal"}, "lie on")],
+    [
+        ({"height": -6.4e6}, "inside the body"),
+        ({"height": 5, "coordinates": "ellipsoidal"}, "lie on"),
+    ],
 )
 def test_refusals(options, words):
     with pytest.raises(InputError, match=words):

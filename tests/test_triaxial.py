@@ -167,7 +167,9 @@ def test_triaxiality_of_published_models(c22, s22, radius, longitude, difference
 
 
 def test_sigmas_of_the_triaxiality_of_egm96():
-    found = triaxiality(2.43914352398e-6, -1.40016683654e-6, 6378136.3, 5.3739154e-11, 5.4353269e-11)
+    found = triaxiality(
+        2.43914352398e-6, -1.40016683654e-6, 6378136.3, 5.3739154e-11, 5.4353269e-11
+    )
     assert found.sigma_longitude == pytest.approx(0.00055, abs=5e-6)
     assert found.sigma_axis_difference == pytest.approx(0.0013, abs=5e-5)
 

@@ -30,7 +30,9 @@ def answer(values: Mapping[str, Any], as_json: bool, warnings: Sequence[str] = (
     """Print named values. A line shows ``sigma_NAME`` beside NAME, and None gets no line."""
     for warning in warnings:
         warn(warning)
-    plain = {key: value.item() if hasattr(value, "item") else value for key, value in values.items()}
+    plain = {
+        key: value.item() if hasattr(value, "item") else value for key, value in values.items()
+    }
     if as_json:
         print(json.dumps({**plain, "warnings": list(warnings)}, indent=2, allow_nan=False))
         return

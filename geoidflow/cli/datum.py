@@ -133,7 +133,10 @@ def _show(summary: dict[str, Any]) -> None:
         say()
         say_table(
             ["Between datums", *header],
-            ([f"{r['datum']} above {r['above']}", *cells(r, *keys)] for r in summary["differences"]),
+            (
+                [f"{r['datum']} above {r['above']}", *cells(r, *keys)]
+                for r in summary["differences"]
+            ),
         )
     if summary["w0"] is None:
         say("\nGive the grid's own level with --w0 to get each datum's local W0.")

@@ -96,8 +96,9 @@ def fit(
     from geoidflow.ellipsoids.sampling import equal_area_points
 
     case, kind = Case(case).name, kind or _kind_of(source)
-    given = {"offset": offset, "spacing": spacing, "ellipsoid": ellipsoid, "variable": variable}
-    given |= {"w0": w0, "max-degree": max_degree, "tide-system": tide_system, "map": map_file}  # type: ignore[dict-item]
+    given: dict[str, Any] = {"offset": offset, "spacing": spacing, "ellipsoid": ellipsoid}
+    given |= {"w0": w0, "max-degree": max_degree, "tide-system": tide_system}
+    given |= {"variable": variable, "map": map_file}
     _check_options(source, kind, given)
     refuse_overwriting(out, source, source / "geoid.nc")
     how: FitMethod = "geometric" if method == Method.GEOMETRIC else "algebraic"
@@ -153,27 +154,18 @@ def triaxiality(
 
 
 def _kind_of(source: Path) -> Kind:
-    """A table holds points if it has three coordinates that are not all degrees."""
     from geoidflow.formats.files import head_of, unpacked
     from geoidflow.formats.grids import is_grid_file
-    from geoidflow.formats.number_tables import read_numbers
+    from geoidflow.formats.number_tables import holds_points
 
-    if str(source).upper() in _PACKAGED:
+    if str(source).upper() in _PACKAGED or source.suffix.lower() == ".gfc":
         return Kind.MODEL
     if source.is_dir() or is_grid_file(source):
         return Kind.GRID
     with unpacked(source) as plain:
         if b"\ngfc" in head_of(plain):
             return Kind.MODEL
-    try:
-        numbers = read_numbers(source, dict.fromkeys("xyz", ())).numbers
-    except InputError as error:
-        if "are needed" in str(error):
-            return Kind.GRID
-        raise
-    on_lattice = len(set(numbers["x"])) * len(set(numbers["y"])) <= 2 * numbers["x"].size
-    in_degrees = max(abs(numbers["x"]).max(), abs(numbers["y"]).max()) <= 360
-    return Kind.GRID if on_lattice and in_degrees else Kind.POINTS
+    return Kind.POINTS if holds_points(source) else Kind.GRID
 
 
 def _check_options(source: Path, kind: Kind, given: dict[str, Any]) -> None:

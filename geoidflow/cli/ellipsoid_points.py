@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from geoidflow.cli.answers import JsonOption, answer, refuse_overwriting
+from geoidflow.cli.terminal import warn
 from geoidflow.errors import InputError
 
 if TYPE_CHECKING:
@@ -71,7 +72,9 @@ def coordinates(
 
     def converted(xyz: "Floats") -> dict[str, "Floats"]:
         values = (*body.cartesian_to_geodetic(xyz), *body.cartesian_to_ellipsoidal(xyz), *xyz.T)
-        return dict(zip((name for names in _COLUMNS.values() for name in names), values, strict=True))
+        return dict(
+            zip((name for names in _COLUMNS.values() for name in names), values, strict=True)
+        )
 
     if at is None and points is None:
         raise InputError("Give a point with --at, or a table with --points.")
@@ -162,6 +165,8 @@ def _evaluated(
         values = function(_cartesian(body, system, *(table.numbers[n] for n in _COLUMNS[system])))
     except InputError as error:
         raise InputError(f"{points}: {error}") from None
+    for warning in table.warnings:
+        warn(warning)
     added = {name: column for name, column in values.items() if name not in _COLUMNS[system]}
     write_table(out, table.with_columns(added))
     return {"count": table.lines.size, "out": str(out)}

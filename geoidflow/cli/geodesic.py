@@ -60,7 +60,9 @@ def geodesic(
     if end and azimuth is None and length is None:
         line = inverse_geodesic(body, *start, *end, height=height, coordinates=system.value)
     elif not end and azimuth is not None and length is not None:
-        line = direct_geodesic(body, *start, azimuth, length, height=height, coordinates=system.value)
+        line = direct_geodesic(
+            body, *start, azimuth, length, height=height, coordinates=system.value
+        )
     else:
         raise InputError("Give either --to, or both --azimuth and --length.")
     if out:

@@ -194,7 +194,9 @@ def _check_surface(body: TriaxialEllipsoid, height: float, coordinates: str) -> 
     if coordinates not in ("geodetic", "ellipsoidal"):
         raise InputError(f"There are no {coordinates!r} coordinates. Use geodetic or ellipsoidal.")
     if coordinates == "ellipsoidal" and height != 0:
-        raise InputError("Ellipsoidal coordinates lie on the surface. At a height use geodetic ones.")
+        raise InputError(
+            "Ellipsoidal coordinates lie on the surface. At a height use geodetic ones."
+        )
     lowest = -(body.b**2) / body.a_x
     if not lowest < height < math.inf:
         raise InputError(

@@ -63,7 +63,9 @@ def cover_warnings(fit: EllipsoidFit, spacing: float) -> list[str]:
     share = fit.heights.size / equal_area_points(spacing)[0].size
     if share >= _NEARLY_WHOLE:
         return []
-    return [f"The geoid covers {share:.0%} of the Earth; the fitted ellipsoid suits only that part."]
+    return [
+        f"The geoid covers {share:.0%} of the Earth; the fitted ellipsoid suits only that part."
+    ]
 
 
 def heights_over_fit(fit: EllipsoidFit, grid: xr.DataArray, ellipsoid: Ellipsoid) -> xr.DataArray:

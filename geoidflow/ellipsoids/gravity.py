@@ -135,7 +135,9 @@ def _strengths(body: TriaxialEllipsoid, angular_velocity: float) -> Floats:
 def _integrals(body: TriaxialEllipsoid, u: Floats) -> tuple[Floats, Floats]:
     """Panou's I0 and, along a last axis, I1 to I3 (4.9 to 4.12), in Carlson's forms."""
     p, q, w = np.moveaxis(body.confocal_axes(u) ** 2, -1, 0)
-    return elliprf(p, q, w), np.stack([elliprd(q, w, p), elliprd(p, w, q), elliprd(p, q, w)], -1) / 3
+    return elliprf(p, q, w), np.stack(
+        [elliprd(q, w, p), elliprd(p, w, q), elliprd(p, q, w)], -1
+    ) / 3
 
 
 def _second_integrals(body: TriaxialEllipsoid, u: Floats) -> Floats:

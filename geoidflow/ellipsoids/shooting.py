@@ -54,7 +54,9 @@ class Surface:
         least, other = b**2 / a_x + self.height, a_y**2 / a_x + self.height
         return float(np.pi * np.sqrt(least * (other if self.height >= 0 else least)))
 
-    def follow(self, normal: Floats, tangent: Floats, length: Floats, tolerance: float = _FINE.integration) -> Arrival:
+    def follow(
+        self, normal: Floats, tangent: Floats, length: Floats, tolerance: float = _FINE.integration
+    ) -> Arrival:
         """Integrate the geodesics and their Jacobi fields."""
         state = np.vstack([normal, tangent, np.zeros_like(length), np.ones_like(length)])
         for first in range(0, length.size, _BATCH):
@@ -71,7 +73,9 @@ class Surface:
         def rates(_share: float, flat: Floats) -> Floats:
             return (self._rates(flat.reshape(8, -1)) * length).ravel()
 
-        solver = DOP853(rates, 0.0, state.ravel(), 1.0, rtol=tolerance, atol=tolerance, first_step=0.02)
+        solver = DOP853(
+            rates, 0.0, state.ravel(), 1.0, rtol=tolerance, atol=tolerance, first_step=0.02
+        )
         while solver.status == "running":
             solver.step()
         if solver.status != "finished":
@@ -166,7 +170,11 @@ def _shoot(
         turn = aside / np.maximum(spread, 1e-15)
         reverses = turn * last_turn[active] < 0
         limit[active] = np.minimum(limit[active] * np.where(reverses, 0.4, 1.3), _WIDEST_TURN)
-        turn = np.where(hit & (np.abs(turn) > accuracy.hit**0.5), 0, np.clip(turn, -limit[active], limit[active]))
+        turn = np.where(
+            hit & (np.abs(turn) > accuracy.hit**0.5),
+            0,
+            np.clip(turn, -limit[active], limit[active]),
+        )
         stretch = ahead + end.spread_rate * (aside - spread * turn / 2) * turn
         # No shortest line is longer than half the widest circle.
         length[active] = np.clip(length[active] + stretch, length[active] / 2, 1.01 * np.pi)

@@ -113,7 +113,11 @@ class TriaxialEllipsoid:
         lam, beta = np.radians(lam), np.radians(beta)
         sin_lam = np.where(np.abs(lam) < 1e-30, 1e-30, np.sin(lam))  # off a prolate body's pole
         slope = [
-            -rest * np.cos(beta) * np.sin(beta) * np.cos(lam) / np.sqrt(k + rest * np.cos(beta) ** 2),
+            -rest
+            * np.cos(beta)
+            * np.sin(beta)
+            * np.cos(lam)
+            / np.sqrt(k + rest * np.cos(beta) ** 2),
             -np.sin(beta) * sin_lam,
             np.cos(beta) * np.sqrt(rest + k * sin_lam**2),
         ]

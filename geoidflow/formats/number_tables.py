@@ -23,12 +23,7 @@ def read_numbers(
     """
     names = {role: (role, *others) for role, others in required.items()}
     roles = Roles([*required, *optional], {}, names)
-    with unpacked(path) as plain:
-        sheet = read_sheet(plain, roles.knows)
-    sheet.path = path
-    found = roles.locate(sheet)
-    if sheet.header is None and sheet.width == len(required):
-        found = {role: index for index, role in enumerate(required)}
+    sheet, found = _located(path, roles, list(required))
     if not found.keys() >= required.keys():
         raise InputError(
             f"{path}: the columns {', '.join(required)} are needed; {describe_header(sheet)}. "
@@ -39,9 +34,30 @@ def read_numbers(
         role: np.concatenate([_column(sheet, lines, block[index], role) for lines, block in blocks])
         for role, index in found.items()
     }
-    return Table(
-        path, numbers, None, sheet.lines, skipped=sheet.skipped, positions=found, sheet=sheet
-    )
+    warnings = sheet.warnings + [
+        f"{path.name}: {len(lines):,} lines were skipped, the first is line {lines[0]}: {why}."
+        for why, lines in sheet.skipped.items()
+    ]
+    return Table(path, numbers, None, sheet.lines, warnings=warnings, positions=found, sheet=sheet)
+
+
+def holds_points(path: Path) -> bool:
+    """Whether a table holds X, Y, Z in space, rather than the nodes of a grid in degrees."""
+    sheet, found = _located(path, Roles("xyz", {}, {"x": ("x",), "y": ("y",)}), "xyz")
+    if len(found) < 3:
+        return False
+    _, block = next(sheet.blocks())
+    x, y = (np.array(list(map(parse_number, block[found[axis]])), dtype=float) for axis in "xy")
+    return bool((np.abs([x, y]) > 360).any() or min(len(set(x)), len(set(y))) > x.size / 3)
+
+
+def _located(path: Path, roles: Roles, in_order: Sequence[str]) -> tuple[Sheet, dict[str, int]]:
+    with unpacked(path) as plain:
+        sheet = read_sheet(plain, roles.knows)
+    sheet.path = path
+    if sheet.header is None and sheet.width == len(in_order):
+        return sheet, {role: index for index, role in enumerate(in_order)}
+    return sheet, roles.locate(sheet)
 
 
 def _column(sheet: Sheet, lines: Integers, cells: Sequence[str], role: str) -> Floats:

@@ -62,6 +62,8 @@ def fit_ellipsoid(config: Config, result: xr.Dataset) -> xr.Dataset:
     settings, ellipsoid = config.ellipsoid_fit, config.datum.level_ellipsoid()
     assert settings is not None
     geoid, spacing = result["geoid"], settings.spacing
-    fit = fit_geoid(geoid, settings.case, ellipsoid=ellipsoid, spacing=spacing, method=settings.method)
+    fit = fit_geoid(
+        geoid, settings.case, ellipsoid=ellipsoid, spacing=spacing, method=settings.method
+    )
     heights = heights_over_fit(fit, geoid, ellipsoid).to_dataset()
     return with_notes(heights, cover_warnings(fit, spacing), ellipsoid_fit=fit.summary())
