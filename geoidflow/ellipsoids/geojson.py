@@ -1,5 +1,6 @@
 """Geodesics as GeoJSON (RFC 7946)."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,13 +30,13 @@ def _cut(lon: Floats, lat: Floats) -> list[list[list[float]]]:
     """Pieces whose longitudes stay between -180 and 180 without a jump."""
     points = np.column_stack([np.unwrap(lon, period=360), lat]).round(10)
     pieces: list[tuple[int, list[Floats]]] = []
-    for start, end in zip(points[:-1], points[1:], strict=True):
+    for start, end in pairwise(points):
         low, high = sorted((start[0], end[0]))
         edge = 360 * np.ceil((low - 180) / 360) + 180
         stops = [start, end]
         if low < edge < high:
             stops.insert(1, start + (end - start) * (edge - start[0]) / (end[0] - start[0]))
-        for first, second in zip(stops[:-1], stops[1:], strict=True):
+        for first, second in pairwise(stops):
             circuit = round((first[0] + second[0]) / 720)
             if not pieces or pieces[-1][0] != circuit:
                 pieces.append((circuit, [first]))

@@ -8,6 +8,7 @@ from geoidflow.config.observations import Observations
 from geoidflow.config.run import Config
 from geoidflow.continuation.residuals import Functional
 from geoidflow.errors import InputError
+from geoidflow.reference.ellipsoid import Ellipsoid
 from geoidflow.reference.heights import (
     atmospheric_correction,
     geopotential_of_normal_height,
@@ -27,9 +28,8 @@ def remove_model(config: Config, stations: xr.Dataset) -> xr.Dataset:
     the model misses of its position is then part of its residual: the row is an anomaly.
     """
     model, ellipsoid, w0 = load_model(config), config.datum.level_ellipsoid(), config.datum.w0
-    lon, lat, height, kind, value = (
-        stations[name].values for name in ("lon", "lat", "height", "height_kind", "value")
-    )
+    lon, lat, kind = (stations[name].values for name in ("lon", "lat", "height_kind"))
+    height, value = _in_datum(config, stations)
     start, level = height.copy(), np.full(lon.size, np.nan)
     for entry, members in each_set(config, stations):
         levelled = members[kind[members] != Height.ELLIPSOIDAL]
@@ -63,6 +63,13 @@ def remove_model(config: Config, stations: xr.Dataset) -> xr.Dataset:
             sigma[at] *= gravity[at]
         residual[at] = w0 - number - potential[at]
         _check_potential(entry, residual[at], model.max_degree)
+        if entry.quantity == "sea_surface_height" and not (
+            entry.dynamic_topography or entry.offset
+        ):
+            warnings.append(
+                f"{set_name(entry)} is taken for the geoid itself, but the sea lies up to 2 m off "
+                "it. Unless that is already removed, set dynamic_topography or offset: true."
+            )
     added = {
         "ellipsoidal_height": position,
         "sea_level_height": above_sea,
@@ -76,6 +83,30 @@ def remove_model(config: Config, stations: xr.Dataset) -> xr.Dataset:
     reduced = stations.assign({name: ("station", values) for name, values in added.items()})
     statistics = set_statistics(config, reduced, "residual")
     return with_notes(reduced, warnings, after_remove_model=statistics)
+
+
+def _in_datum(config: Config, stations: xr.Dataset) -> tuple[Floats, Floats]:
+    """Heights and values, with the sets that measure potential moved into the run's datum.
+
+    Altimetry often refers to the TOPEX ellipsoid, 0.7 m lower than GRS80.
+    """
+    height, value = stations["height"].values.copy(), stations["value"].values.copy()
+    datum = config.datum
+    for entry, at in each_set(config, stations):
+        if entry.is_gravity:
+            continue
+        lat = stations["lat"].values[at]
+        own, wanted = datum.level_ellipsoid(entry.ellipsoid), datum.level_ellipsoid()
+        lift = _support(own, lat) - _support(wanted, lat)
+        height[at] += lift * (stations["height_kind"].values[at] == Height.ELLIPSOIDAL)
+        if entry.quantity != "geopotential_number":
+            value[at] += lift
+    return height, value
+
+
+def _support(ellipsoid: Ellipsoid, lat: Floats) -> Floats:
+    """The distance of the tangent plane from the centre."""
+    return ellipsoid.semimajor_axis**2 / ellipsoid.curvature_radii(lat)[1]
 
 
 def _geopotential(
