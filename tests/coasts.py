@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tests.surveys import point_mass_case, scattered
+from tests.truth import Earth
 
 SHORE = 10.0
 
@@ -22,7 +23,9 @@ def write_sea(folder, lon, lat, heights, **entry):
 
 def coast_case(folder, seed=0):
     """An Earth, the config of its land gravity, and altimetry with 2 cm of noise as an entry."""
-    earth, config = point_mass_case(folder, count=10, seed=seed)
+    config = point_mass_case(folder, count=10)[1]
+    # The usual masses, as densely, but under the whole sea and land.
+    earth = Earth.with_masses(SHORE, 48, seed, count=115, reach=1.5)
     lon, lat, height = scattered(SHORE, 48, 5000, seed + 1)
     land, random = lon > SHORE, np.random.default_rng(seed + 2)
     stations = earth.survey(lon[land], lat[land], height[land])
