@@ -20,7 +20,9 @@ def measure() -> Iterator[Figure]:
         with tempfile.TemporaryDirectory() as folder:
             earth, config, sea = coast_case(Path(folder), seed)
             both = config | {"observations": [*config["observations"], sea]}
-            errors.append([rms(error_along_shore(earth, solve(c)["bruns"])) for c in (config, both)])
+            errors.append(
+                [rms(error_along_shore(earth, solve(c)["bruns"])) for c in (config, both)]
+            )
     alone, together = 1000 * np.transpose(errors)
     ratios = ", ".join(f"{ratio:.2f}" for ratio in together / alone)
     yield Figure(

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import pyproj
 
+from geoidflow.steps.notes import notes_of
 from tests.surveys import point_mass_case, scattered
-from tests.truth import Earth
+from tests.truth import Earth, cartesian
 
 SHORE = 10.0
 
@@ -12,7 +14,9 @@ SHORE = 10.0
 def tracks(seed=0, count=1500):
     """Points of north-south tracks that keep 5 km from the shore."""
     random = np.random.default_rng(seed)
-    return random.choice(np.arange(7.6, SHORE - 0.06, 0.08), count), random.uniform(46.4, 49.6, count)
+    return random.choice(np.arange(7.6, SHORE - 0.06, 0.08), count), random.uniform(
+        46.4, 49.6, count
+    )
 
 
 def write_sea(folder, lon, lat, heights, **entry):
@@ -39,3 +43,13 @@ def coast_case(folder, seed=0):
 def error_along_shore(earth, result):
     geoid = result["geoid"].sel(lon=SHORE, method="nearest")
     return geoid.values - earth.geoid(SHORE, geoid["lat"].values)
+
+
+def offset_of_last_set(steps):
+    """In metres."""
+    return notes_of(steps["continue_downward"])["continuation"]["sets"][-1]["offset"] / 9.81
+
+
+def over_topex(lon, lat, height):
+    to_topex = pyproj.Transformer.from_pipeline("+proj=cart +a=6378136.3 +rf=298.257")
+    return to_topex.transform(*cartesian(lon, lat, height).T, direction="INVERSE")[2]

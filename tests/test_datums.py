@@ -61,8 +61,6 @@ def test_raised_datums_are_recovered_through_the_flow(tmp_path, on_server, capsy
     (tmp_path / "run.yaml").write_text(yaml.safe_dump(config | {"height_datums": "benchmarks.csv"}))
     summary = run_config(load_config(tmp_path / "run.yaml"), out).summary
     found = {row["datum"]: row for row in summary["height_datums"]["datums"]}
-    with capsys.disabled():
-        print(found)
     for name, raised in RAISED.items():
         assert found[name]["offset"] == pytest.approx(raised, abs=0.01)
         assert found[name]["w0"] == pytest.approx(truth.W0 - 9.81 * raised, abs=0.1)
@@ -160,9 +158,9 @@ def test_doubtful_benchmarks_are_named(tmp_path, flat_grid, capsys):
         ("lon,lat,H\n10,48,100", (), "needs a GNSS height and a levelled"),
         ("lon,lat,h,H,datum\n10,48,148,100,A\n10,48,148,100,", (), "line 3: the datum is empty"),
         ("lon,lat,h,H,sigma\n10,48,148,100,0", (), "sigma must be positive"),
-        ("lon,lat,h,H\n10,48,148,100", ("--columns", "depth=3"), "--columns depth"),
+        ("lon,lat,h,H\n10,48,148,100", ("--columns", "depth=3"), "depth=3"),
         ("lon,lat,h,H\n10,48,148,100", ("--w0", "6263685.3"), "no W0 of the Earth"),
-        ("lon,lat,h,H\n10,48,148,100", ("--out", "b.csv"), "is an input"),
+        ("lon,lat,h,H\n10,48,148,100", ("--out", "b.csv"), "is also an input"),
     ],
 )
 def test_refusals(tmp_path, flat_grid, capsys, monkeypatch, text, options, words):

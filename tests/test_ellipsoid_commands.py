@@ -39,11 +39,19 @@ def check_simulated_earth(fit):
     assert fit["longitude"] == pytest.approx(longitude, abs=1e-3)
 
 
+def check_heights(fit, grid):
+    lon, lat = np.meshgrid(grid["lon"], grid["lat"])
+    points = truth.cartesian(lon - fit["longitude"], lat, truth.Earth().geoid(lon, lat))
+    stretch = np.linalg.norm(points / [fit["a_x"], fit["a_y"], fit["b"]], axis=-1)
+    assert np.abs(grid.values - (stretch - 1) * 6371e3).max() < 1e-3
+
+
 def test_a_fit_to_a_global_model(tmp_path, capsys):
     model = truth.write_model(tmp_path / "model.txt")
     files = ("--out", tmp_path / "over.tif", "--map", tmp_path / "over.png")
-    check_simulated_earth(printed_json(capsys, "ellipsoid", "fit", model, "--spacing", 3, *files))
-    assert np.abs(read_grid([tmp_path / "over.tif"])).max() < 0.1
+    fit = printed_json(capsys, "ellipsoid", "fit", model, "--spacing", 3, *files)
+    check_simulated_earth(fit)
+    check_heights(fit, read_grid([tmp_path / "over.tif"])[::10, ::10])
     assert (tmp_path / "over.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -57,7 +65,7 @@ def test_a_fit_as_a_step_of_a_global_run(tmp_path, on_server, capsys):
     }
     results = run_config(load_config(config), tmp_path / "out")
     check_simulated_earth(results.summary["ellipsoid_fit"])
-    assert np.abs(results.grid["geoid_over_fitted_ellipsoid"]).max() < 0.1
+    check_heights(results.summary["ellipsoid_fit"], results.grid["geoid_over_fitted_ellipsoid"])
     by_command = printed_json(capsys, "ellipsoid", "fit", tmp_path / "out", "--spacing", 3)
     assert by_command["a_x"] == pytest.approx(results.summary["ellipsoid_fit"]["a_x"], abs=1e-4)
 

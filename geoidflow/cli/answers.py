@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from geoidflow.cli.converting import _protect
 from geoidflow.cli.terminal import say_table, warn
-from geoidflow.errors import InputError
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -46,6 +46,6 @@ def answer(values: Mapping[str, Any], as_json: bool, warnings: Sequence[str] = (
 
 
 def refuse_overwriting(out: Path | None, *inputs: Path) -> None:
-    """Refuse an output file that is one of the command's inputs."""
-    if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-        raise InputError(f"{out} is an input of this command. Name another file to write.")
+    """Refuse an output file, if there is one, that is among the command's inputs."""
+    if out:
+        _protect(out, *inputs)

@@ -2,11 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 from geoidflow.cli.answers import JsonOption, refuse_overwriting
+from geoidflow.cli.converting import ColumnsOption, _roles
 from geoidflow.cli.terminal import say, say_table, warn
 from geoidflow.errors import InputError
 
@@ -38,10 +39,7 @@ def datum(
             show_default="by the header, else quasigeoid",
         ),
     ] = None,
-    columns: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ROLE=COLUMN,...", help="Header names or positions from 1."),
-    ] = None,
+    columns: ColumnsOption = None,
     crs: Annotated[str | None, typer.Option(help="The CRS of the columns x and y.")] = None,
     variable: Annotated[str | None, typer.Option(help="The grid to read of a netCDF file.")] = None,
     w0: Annotated[
@@ -54,6 +52,7 @@ def datum(
     as_json: JsonOption = False,
 ) -> None:
     """Find the offsets of height datums, from each other and from W0."""
+    from geoidflow.config.analyses import BenchmarkRole
     from geoidflow.formats.table_writing import write_table
     from geoidflow.reference.ellipsoid import GRS80
     from geoidflow.steps.benchmarks import read_benchmarks
@@ -62,13 +61,13 @@ def datum(
 
     geoid = GeoidFile(grid, variable)
     refuse_overwriting(out, geoid.path, *benchmarks)
-    options = {"surface": surface, "columns": _roles(columns or []), "crs": crs}
-    rows = read_benchmarks(_entries(benchmarks, options))
-    config = geoid.config
-    found = compare_datums(rows, geoid.grid, GRS80, _level(w0, config.datum.w0 if config else None))
+    roles = _roles(columns, get_args(BenchmarkRole))
+    rows = read_benchmarks(_entries(benchmarks, {"surface": surface, "columns": roles, "crs": crs}))
+    grids = {name: geoid.grid(name) for name in dict.fromkeys(rows.columns["surface"].tolist())}
+    found = compare_datums(rows, grids, GRS80, _level(w0, geoid.stated.get("w0")))
     warnings = geoid.warnings + found.warnings
-    warnings += carried_datums(config) if config else [_UNKNOWN_ORIGIN]
-    summary = found.summary | {"tide_system": config.datum.tide_system if config else None}
+    warnings += carried_datums(geoid.config) if geoid.config else [_UNKNOWN_ORIGIN]
+    summary = found.summary | {"tide_system": geoid.stated.get("tide_system")}
     if out:
         write_table(out, found.table)
     for warning in warnings:
@@ -94,17 +93,8 @@ def _entries(paths: list[Path], options: dict[str, Any]) -> list["Benchmarks"]:
         raise InputError(f"--{problem['loc'][0]} {problem['input']}: {problem['msg']}.") from None
 
 
-def _roles(texts: list[str]) -> dict[str, str | int]:
-    roles: dict[str, str | int] = {}
-    for pair in (pair for text in texts for pair in text.split(",")):
-        role, _, column = (part.strip() for part in pair.partition("="))
-        if not column:
-            raise InputError(f"--columns {pair}: write ROLE=COLUMN, as in lat=1,lon=2,value=3.")
-        roles[role] = int(column) if column.isdecimal() else column
-    return roles
-
-
-def _level(given: float | None, stored: float | None) -> float | None:
+def _level(given: float | None, stated: Any) -> float | None:
+    stored = None if stated is None else float(stated)
     if given is None:
         return stored
     if not _LOWEST_W0 < given < _HIGHEST_W0:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from geoidflow.reference.ellipsoid import Ellipsoid
 
 _W0, _DEGREE, _SPACING, _RADIUS = 62636853.4, 360, 0.5, 6378136.3
-_PACKAGED = ("EGM96", "EGM2008")
+_PACKAGED, _MODEL_ENDINGS = ("EGM96", "EGM2008"), {".gfc", ".egm", ".cof", ".nga"}
 
 
 class Kind(StrEnum):
@@ -108,8 +108,9 @@ def fit(
     spacing = _SPACING if spacing is None else spacing
     equal_area_points(spacing)  # refuses a bad spacing before a model is synthesised
     if kind == Kind.MODEL:
-        grid, reference = _model_grid(source, ellipsoid, w0, max_degree, tide_system, spacing)
-        warnings = []
+        grid, reference, warnings = _model_grid(
+            source, ellipsoid, w0, max_degree, tide_system, spacing
+        )
     else:
         grid, reference, warnings = _file_grid(source, ellipsoid, variable)
     grid = grid.copy(data=grid.values + (offset or 0.0))
@@ -139,10 +140,11 @@ def triaxiality(
 ) -> None:
     """The longitude of the long axis and a_x - a_y, from C22 and S22."""
     from geoidflow.ellipsoids import triaxiality as degree_two
-    from geoidflow.formats.coefficients import read_model
+    from geoidflow.formats.coefficients import read_model_with_warnings
 
+    warnings: list[str] = []
     if model is not None and (c22, s22, radius) == (None, None, None):
-        read = read_model(model, 2)
+        read, warnings = read_model_with_warnings(model, 2, None)
         c22, s22, radius = float(read.cosine[2, 2]), float(read.sine[2, 2]), read.radius
     elif model is not None or c22 is None or s22 is None:
         raise InputError("Give either a model, or --c22 and --s22 with their --radius.")
@@ -150,7 +152,7 @@ def triaxiality(
     found = asdict(degree_two.triaxiality(c22, s22, radius, *(sigmas or ())))
     if sigmas is None:
         found |= {"sigma_longitude": None, "sigma_axis_difference": None}
-    answer(found | {"c22": c22, "s22": s22, "radius": radius}, as_json)
+    answer(found | {"c22": c22, "s22": s22, "radius": radius}, as_json, warnings)
 
 
 def _kind_of(source: Path) -> Kind:
@@ -158,7 +160,7 @@ def _kind_of(source: Path) -> Kind:
     from geoidflow.formats.grids import is_grid_file
     from geoidflow.formats.number_tables import holds_points
 
-    if str(source).upper() in _PACKAGED or source.suffix.lower() == ".gfc":
+    if str(source).upper() in _PACKAGED or _MODEL_ENDINGS & set(map(str.lower, source.suffixes)):
         return Kind.MODEL
     if source.is_dir() or is_grid_file(source):
         return Kind.GRID
@@ -228,12 +230,12 @@ def _model_grid(
     degree: int | None,
     tides: Tides | None,
     spacing: float,
-) -> tuple["xr.DataArray", "Ellipsoid"]:
-    from geoidflow.formats.coefficients import read_model
+) -> tuple["xr.DataArray", "Ellipsoid", list[str]]:
+    from geoidflow.formats.coefficients import read_model_with_warnings
     from geoidflow.reference.ellipsoid import named_ellipsoid
     from geoidflow.steps.geoid_files import model_geoid
 
-    model = read_model(str(source), degree)
+    model, warnings = read_model_with_warnings(str(source), degree, None)
     model = model.truncated(degree or min(model.max_degree, _DEGREE))
     if tides and model.tide_system is None:
         raise InputError(f"{source} does not state its tide system. Leave out --tide-system.")
@@ -242,7 +244,7 @@ def _model_grid(
     reference = named_ellipsoid(name or "WGS84", model.tide_system or "zero_tide")
     # Half the sampling's spacing, and never so coarse that interpolation flattens degree 2.
     grid = model_geoid(model, reference, _W0 if w0 is None else w0, min(spacing / 2, 0.5))
-    return grid.assign_attrs(tide_system=model.tide_system), reference
+    return grid.assign_attrs(tide_system=model.tide_system), reference, warnings
 
 
 def _write_heights(

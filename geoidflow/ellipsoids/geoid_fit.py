@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from geoidflow.arrays import Floats
 from geoidflow.ellipsoids.fitting import EllipsoidFit, FitMethod, fit_ellipsoid
 from geoidflow.ellipsoids.quadrics import Case
 from geoidflow.ellipsoids.sampling import (
@@ -80,5 +81,5 @@ def heights_over_fit(fit: EllipsoidFit, grid: xr.DataArray, ellipsoid: Ellipsoid
     return result.rename("geoid_over_fitted_ellipsoid")
 
 
-def _sampled(grid: xr.DataArray, spacing: float) -> np.ndarray:
+def _sampled(grid: xr.DataArray, spacing: float) -> Floats:
     return sample_grid(grid.sortby(["lat", "lon"]), *equal_area_points(spacing), to_cell_edges=True)

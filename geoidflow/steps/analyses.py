@@ -43,7 +43,7 @@ def unify_datums(config: Config, result: xr.Dataset) -> xr.Dataset:
     """The offsets of the height datums from the result's level W0."""
     found = compare_datums(
         read_benchmarks(config.height_datums),
-        lambda surface: result[surface],
+        {surface: result[surface] for surface in ("geoid", "quasigeoid")},
         config.datum.level_ellipsoid(),
         config.datum.w0,
     )

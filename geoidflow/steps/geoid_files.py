@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,8 +12,9 @@ from geoidflow.config.run import Config
 from geoidflow.errors import InputError
 from geoidflow.formats.files import head_of
 from geoidflow.formats.grid_writing import surface_of
-from geoidflow.formats.grids import read_grid
+from geoidflow.formats.grids import load_surface
 from geoidflow.formats.netcdf import open_netcdf
+from geoidflow.formats.units import LENGTH_UNITS
 from geoidflow.harmonics.model import GravityModel
 from geoidflow.harmonics.synthesis import gravity_grid, rise_to_level
 from geoidflow.reference.ellipsoid import Ellipsoid
@@ -29,19 +31,24 @@ class GeoidFile:
         self.variable = variable
         self.warnings: list[str] = []
         self.config: Config | None = None
-        self._names: list[str] = []
+        self.stated: dict[str, Any] = {}  # the attributes of the grid last read
         if head_of(self.path, 4).startswith((b"CDF", b"\x89HDF")):
             with open_netcdf(self.path) as dataset:
-                self._names, stored = list(map(str, dataset)), dataset.attrs.get("config")
-            self.config = _stored_config(stored)
+                self.config = _stored_config(dataset.attrs.get("config"))
 
     def grid(self, surface: str) -> xr.DataArray:
-        """The geoid or the quasigeoid, if the file has a choice; else its one grid."""
-        variable = self.variable or (surface if surface in self._names else None)
-        grid = read_grid([self.path], variable=variable)
-        if (stated := surface_of(grid)) not in (None, surface):
-            self.warnings.append(f"{self.path.name} holds a {stated}, but is used as a {surface}.")
-        return grid
+        """In metres: the geoid or the quasigeoid if the file has a choice, else its one grid."""
+        loaded = load_surface([self.path], surface, self.variable)
+        grid, name = loaded.grid, self.path.name
+        self.warnings += loaded.warnings
+        self.stated = dict(grid.attrs)
+        if self.config:
+            self.stated |= self.config.datum.model_dump(include={"w0", "tide_system"})
+        if (held := surface_of(grid)) not in (None, surface):
+            self.warnings.append(f"{name} holds a {held}, but is used as a {surface}.")
+        if (unit := grid.attrs.get("units", "m")) not in LENGTH_UNITS:
+            raise InputError(f"{self.path} holds values in {unit}. Give a grid of geoid heights.")
+        return grid.copy(data=grid.values * LENGTH_UNITS[unit])
 
 
 def model_geoid(

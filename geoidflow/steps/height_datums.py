@@ -1,11 +1,12 @@
 """Compare benchmarks with a quasigeoid, to find the offsets of their height datums."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from geoidflow.arrays import Booleans, Floats
 from geoidflow.config.observations import Observations
@@ -32,15 +33,15 @@ class DatumComparison:
 
 def compare_datums(
     benchmarks: BenchmarkRows,
-    grid_of: Callable[[str], xr.DataArray],
+    grids: Mapping[str, xr.DataArray],
     ellipsoid: Ellipsoid,
     w0: float | None,
 ) -> DatumComparison:
-    """``grid_of`` gives the geoid or the quasigeoid by name, in metres, at the level ``w0``."""
+    """``grids`` has the geoid and the quasigeoid by name, in metres, at the level ``w0``."""
     computed = np.empty(benchmarks.lon.size)
     for surface in np.unique(benchmarks.columns["surface"]).tolist():
         at = benchmarks.columns["surface"] == surface
-        computed[at] = sample_grid(grid_of(surface), benchmarks.lon[at], benchmarks.lat[at])
+        computed[at] = sample_grid(grids[surface], benchmarks.lon[at], benchmarks.lat[at])
     used = benchmarks.within(np.isfinite(computed))
     columns, computed = used.columns, computed[np.isfinite(computed)]
     misfit = columns["separation"] - computed
@@ -101,7 +102,7 @@ def _check_size(found: DatumOffsets) -> None:
             )
 
 
-def _blunders(datum: Any, misfit: Floats) -> Booleans:
+def _blunders(datum: NDArray[np.str_], misfit: Floats) -> Booleans:
     """Benchmarks five robust standard deviations from their datum's median."""
     far = np.zeros(misfit.size, dtype=bool)
     for name in np.unique(datum):

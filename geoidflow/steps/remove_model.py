@@ -15,6 +15,7 @@ from geoidflow.reference.heights import (
     mean_plumb_line_gravity,
     normal_height,
 )
+from geoidflow.reference.tides import tide_shift
 from geoidflow.steps.notes import with_notes
 from geoidflow.steps.read_model import load_model
 from geoidflow.steps.reference_field import reference_field
@@ -88,7 +89,7 @@ def remove_model(config: Config, stations: xr.Dataset) -> xr.Dataset:
 def _in_datum(config: Config, stations: xr.Dataset) -> tuple[Floats, Floats]:
     """Heights and values, with the sets that measure potential moved into the run's datum.
 
-    Altimetry often refers to the TOPEX ellipsoid, 0.7 m lower than GRS80.
+    Altimetry often refers to the TOPEX ellipsoid, 0.7 m lower than GRS80, and to the mean tide.
     """
     height, value = stations["height"].values.copy(), stations["value"].values.copy()
     datum = config.datum
@@ -101,7 +102,19 @@ def _in_datum(config: Config, stations: xr.Dataset) -> tuple[Floats, Floats]:
         height[at] += lift * (stations["height_kind"].values[at] == Height.ELLIPSOIDAL)
         if entry.quantity != "geopotential_number":
             value[at] += lift
+        if entry.tide_system:
+            change = tide_shift(entry.tide_system, datum.tide_system)
+            value[at] += _zonal_geoid(wanted, lat, change)
     return height, value
+
+
+def _zonal_geoid(ellipsoid: Ellipsoid, lat: Floats, c20: float) -> Floats:
+    """The geoid height of a fully normalised C20."""
+    axial, polar = ellipsoid.meridian_plane(lat, 0.0)
+    radius = np.hypot(axial, polar)
+    harmonic = np.sqrt(5) * (1.5 * (polar / radius) ** 2 - 0.5)
+    potential = ellipsoid.gm * ellipsoid.semimajor_axis**2 / radius**3 * c20 * harmonic
+    return np.asarray(potential / ellipsoid.normal_gravity(lat, 0.0))
 
 
 def _support(ellipsoid: Ellipsoid, lat: Floats) -> Floats:
