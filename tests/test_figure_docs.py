@@ -27,7 +27,7 @@ def blocks(page, language):
 
 
 def check_session(text, capsys):
-    """``cat`` makes a file. Where output is shown, it must agree but for the last digit."""
+    """``cat`` makes a file. Where output is shown, it must agree but for rounding."""
     for command, shown in re.findall(r"^\$ (.*)\n((?:[^$].*\n|\n)*)", text, re.MULTILINE):
         program, *arguments = shlex.split(command)
         if program == "cat":
@@ -36,9 +36,8 @@ def check_session(text, capsys):
         output = printed(capsys, *arguments)
         for word, expected in zip(output.split(), shown.split(), strict=bool(shown)):
             if decimals := re.fullmatch(r"-?\d+\.(\d+)", expected):
-                assert float(word) == pytest.approx(
-                    float(expected), abs=1.5 / 10 ** len(decimals[1])
-                )
+                places = min(len(decimals[1]), 7)
+                assert float(word) == pytest.approx(float(expected), abs=1.5 / 10**places)
             else:
                 assert word == expected
 

@@ -14,12 +14,12 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 # A value's format and unit, by its name.
 _STYLES = {
-    (".4f", "m"): "a_x a_y b centre_x centre_y centre_z mean rms min max axis_difference x y z u "
+    ("z.4f", "m"): "a_x a_y b centre_x centre_y centre_z mean rms min max axis_difference x y z u "
     "height length radius",
-    (".9f", "°"): "theta_x theta_y theta_z longitude lon lat lambda beta start_lon start_lat "
+    ("z.9f", "°"): "theta_x theta_y theta_z longitude lon lat lambda beta start_lon start_lat "
     "start_azimuth end_lon end_lat end_azimuth",
-    (".4f", "m²/s²"): "potential u0",
-    (".10f", "m/s²"): "gravity g_x g_y g_z g_lambda g_beta g_u gravity_a_x gravity_a_y gravity_b",
+    ("z.4f", "m²/s²"): "potential u0",
+    ("z.10f", "m/s²"): "gravity g_x g_y g_z g_lambda g_beta g_u gravity_a_x gravity_a_y gravity_b",
     (".2f", ""): "dilution",
     (".11g", ""): "j2 c22 s22 liouville",
 }
