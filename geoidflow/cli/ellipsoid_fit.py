@@ -162,12 +162,12 @@ def _kind_of(source: Path) -> Kind:
 
     if str(source).upper() in _PACKAGED or _MODEL_ENDINGS & set(map(str.lower, source.suffixes)):
         return Kind.MODEL
-    if source.is_dir() or is_grid_file(source):
+    if source.is_dir():
         return Kind.GRID
     with unpacked(source) as plain:
         if b"\ngfc" in head_of(plain):
             return Kind.MODEL
-    return Kind.POINTS if holds_points(source) else Kind.GRID
+    return Kind.GRID if is_grid_file(source) or not holds_points(source) else Kind.POINTS
 
 
 def _check_options(source: Path, kind: Kind, given: dict[str, Any]) -> None:

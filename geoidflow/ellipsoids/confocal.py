@@ -14,7 +14,7 @@ def confocal_root(weights: Floats, axes: Floats, power: int) -> Floats:
     """
     least = axes.min()
     excess = ((axes - least) * (axes + least))[:, None]
-    root: Floats = np.maximum((weights - excess).max(axis=0), 1e-24 * least**2)
+    root = np.maximum((weights - excess).max(axis=0), 1e-24 * least**2)
     for _ in range(60):
         shifted = root + excess
         terms = (weights / shifted) ** power
@@ -25,9 +25,9 @@ def confocal_root(weights: Floats, axes: Floats, power: int) -> Floats:
                 "principal plane, where its coordinates have two values. Check its unit and the "
                 "axes; both are metres."
             )
-        root = root + total * (total ** (1 / power) - 1) / (terms / shifted).sum(axis=0)
+        root += total * (total ** (1 / power) - 1) / (terms / shifted).sum(axis=0)
         if (total < 1 + 1e-13).all():
-            return root
+            return np.asarray(root)
     raise ConvergenceError("The search for points on the ellipsoid has not converged.")
 
 

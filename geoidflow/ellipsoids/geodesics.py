@@ -122,7 +122,7 @@ def _connect(
     """The geodetic azimuths at both ends, and the length."""
     shape = np.shape(start[0])
     if spheroid := _spheroid(body, height):
-        flat = (np.ravel(part) for part in (*start[:2], *end[:2]))
+        flat = np.ravel(start[0]), np.ravel(start[1]), np.ravel(end[0]), np.ravel(end[1])
         leaving, arriving, length = spheroid.inv(*flat, return_back_azimuth=False)
     else:
         surface, size = _surface(body, height)
@@ -136,7 +136,7 @@ def _connect(
 
 def _follow(body: TriaxialEllipsoid, height: float, start: _Pose, length: Floats) -> _Pose:
     if spheroid := _spheroid(body, height):
-        flat = (np.ravel(part) for part in (*start, length))
+        flat = np.ravel(start[0]), np.ravel(start[1]), np.ravel(start[2]), length.ravel()
         lon, lat, azimuth = spheroid.fwd(*flat, return_back_azimuth=False)
     else:
         (surface, size), (normal, north) = _surface(body, height), _frame(body, start)

@@ -19,7 +19,7 @@ def geodesics_as_geojson(lines: Geodesic, count: int = 101) -> dict[str, Any]:
     for lon, lat, length in zip(*paths, np.ravel(lines.length).tolist(), strict=True):
         height = [lines.height] if lines.height else []
         parts = [[[*point, *height] for point in part] for part in _cut(lon, lat)]
-        geometry = {"type": "MultiLineString", "coordinates": parts}
+        geometry: dict[str, Any] = {"type": "MultiLineString", "coordinates": parts}
         if len(parts) == 1:
             geometry = {"type": "LineString", "coordinates": parts[0]}
         features.append({"type": "Feature", "geometry": geometry, "properties": {"length": length}})

@@ -41,7 +41,7 @@ class Placement:
         """The values of ``PARAMETERS``, with angles in degrees."""
         (r11, r12, _), (r21, _, _), (r31, r32, r33) = self.rotation
         angles = np.arctan2([-r32, r31, -r21, r12], [r33, np.hypot(r32, r33), r11, r11])
-        return np.concatenate([self.axes, self.centre, np.degrees(angles)]) + 0.0
+        return np.concatenate([self.axes, self.centre, np.degrees(angles) + 0.0])  # no -0.0
 
     def project(self, points: Floats) -> tuple[Floats, Floats]:
         """The foot points and the signed heights of points of the shape (3, n)."""
@@ -72,7 +72,8 @@ class Case:
     def design(self, points: Floats) -> Floats:
         """One row for each of the points, which have the shape (3, n)."""
         x, y, z = points
-        return (self.spread.T @ np.stack([x * x, y * y, z * z, x * y, x * z, y * z, x, y, z])).T
+        monomials = np.stack([x * x, y * y, z * z, x * y, x * z, y * z, x, y, z])
+        return np.asarray(self.spread.T @ monomials).T
 
     def quadric(self, unknowns: Floats) -> tuple[Floats, Floats]:
         """A and l."""
