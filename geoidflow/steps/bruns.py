@@ -3,9 +3,11 @@
 import numpy as np
 import xarray as xr
 
+from geoidflow.arrays import Floats
 from geoidflow.config.run import Config
 from geoidflow.errors import GeoidflowError
 from geoidflow.harmonics.synthesis import rise_to_level
+from geoidflow.reference.level import bruns_series
 from geoidflow.steps.notes import with_notes
 from geoidflow.steps.place_grid import SURFACES
 
@@ -27,14 +29,12 @@ def bruns(config: Config, grid: xr.Dataset) -> xr.Dataset:
     Each surface comes with its model, terrain and residual parts, which add up to it, and with
     its error if the grid has a ``residual_potential_error``.
     """
-    gravity, height = grid["model_gravity"].values, grid["height"].values
-    decay = config.datum.level_ellipsoid().gravity_decay(grid["lat"].values[:, None], height)
-    start = height - grid["sea_level_height"].values
+    gravity = grid["model_gravity"].values
     excess = grid["model_potential"].values - grid["level"].values
-    stages = [start + rise_to_level(excess, gravity, decay)]
+    stages = [_surface_height(config, grid, excess)]
     for name in ("terrain_potential", "residual_potential"):
         excess = excess + (grid[name].values if name in grid else 0.0)
-        stages.append(start + rise_to_level(excess, gravity, decay))
+        stages.append(_surface_height(config, grid, excess))
     if not np.isfinite(stages[2]).all():
         raise GeoidflowError("The geoid is not finite everywhere. Check the residuals' statistics.")
     parts = {
@@ -52,3 +52,16 @@ def bruns(config: Config, grid: xr.Dataset) -> xr.Dataset:
             attributes = {"units": "m", "long_name": f"{_PART_NAMES[part]} {surface} height"}
             result[f"{surface}_{part}"] = (("lat", "lon"), values[index], attributes)
     return with_notes(result)
+
+
+def _surface_height(config: Config, grid: xr.Dataset, excess: Floats) -> Floats:
+    """N or ζ, where W at the grid's points exceeds their level by ``excess``."""
+    ellipsoid, lat = config.datum.level_ellipsoid(), grid["lat"].values[:, None]
+    gravity, height = grid["model_gravity"].values, grid["height"].values
+    above_sea, decay = grid["sea_level_height"].values, ellipsoid.gravity_decay(lat, height)
+    start = height - above_sea
+    if config.method.bruns == "series":
+        # The series starts from the ellipsoid, or from the telluroid.
+        below = excess + gravity * start * (1 + decay * start / 2)
+        return bruns_series(ellipsoid, lat, above_sea, below)
+    return np.asarray(start + rise_to_level(excess, gravity, decay))
