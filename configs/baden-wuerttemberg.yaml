@@ -19,7 +19,8 @@ observations:
     height: ellipsoidal
     sigma: 0.15
 
-method: {name: abel_poisson, alpha: auto}
+# The combined solution. The configs baden-wuerttemberg-potential and -gravity give the other two.
+method: {name: abel_poisson, operator: kernel, alpha: auto, errors: true}
 
 control:
   - name: simulated GNSS/levelling

@@ -1,12 +1,17 @@
 """The middle step of a run: ``method``."""
 
-from typing import Annotated, Any, Literal
+import re
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from geoidflow.config.base import LOOSE
+from geoidflow.config.base import LOOSE, text_validator
+from geoidflow.config.frame import Angle
 from geoidflow.config.integral import IntegralKeys
+from geoidflow.continuation.options import HIGHEST_REMOVED_DEGREE, AlphaRule
 from geoidflow.continuation.solver import MAX_ITERATIONS
+
+_RULE = text_validator(lambda text: re.sub(r"[\s_-]", "", text.lower()))  # L-curve is lcurve
 
 
 def _rule_or_number(value: Any) -> str:
@@ -14,22 +19,54 @@ def _rule_or_number(value: Any) -> str:
 
 
 class Method(IntegralKeys):
-    """How residual observations become a residual potential. ``resolution`` is in km."""
+    """How residual observations become a residual potential.
+
+    ``resolution`` and ``tile_size`` are in km, ``averaging`` in degrees and ``max_memory`` in GB.
+    """
 
     name: Annotated[Literal["abel_poisson", "stokes", "hotine", "model"], LOOSE] = "abel_poisson"
-    operator: Annotated[Literal["auto", "fft"], LOOSE] = "auto"
+    operator: Annotated[Literal["auto", "kernel", "fft"], LOOSE] = "auto"
     alpha: Annotated[
-        Annotated[Literal["auto"], LOOSE, Tag("[rule]")]
-        | Annotated[float, Field(gt=0), Tag("[number]")],
+        Annotated[AlphaRule, _RULE, Tag("[rule]")] | Annotated[float, Field(gt=0), Tag("[number]")],
         Discriminator(_rule_or_number),
     ] = "auto"
     resolution: float | None = Field(None, ge=0.1, le=100)
     modification_degree: int | None = Field(None, ge=0, le=2700)
+    lowest_degree: int = Field(0, ge=0, le=HIGHEST_REMOVED_DEGREE)
+    penalty: Annotated[Literal["smooth", "plain"], LOOSE] = "smooth"
+    quantities: Annotated[Literal["all", "gravity", "potential"], LOOSE] = "all"
+    variance_components: bool = True
+    averaging: Angle | None = None
+    blunders: Annotated[Literal["reject", "flag", "ignore"], LOOSE] = "reject"
+    blunder_threshold: float = Field(5.0, ge=2)
     errors: bool = False
-    bruns: Annotated[Literal["exact"], LOOSE] = "exact"
+    error_samples: int = Field(30, ge=5, le=10_000)
+    tile_size: float | None = Field(None, ge=20, le=5000)
+    max_memory: float = Field(4.0, gt=0)
+    bruns: Annotated[Literal["exact", "series"], LOOSE] = "exact"
     max_iterations: int = Field(MAX_ITERATIONS, ge=1)
 
     @model_validator(mode="before")
     @classmethod
     def _name_alone(cls, value: Any) -> Any:
         return {"name": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _check_operator(self) -> Self:
+        if self.name == "model":
+            return self
+        if self.lowest_degree and self.operator == "fft":
+            raise ValueError(
+                "lowest_degree belongs to the kernel operator. Set operator: kernel, or use "
+                "modification_degree"
+            )
+        untiled = {
+            "operator: kernel": self.operator == "kernel",
+            "lowest_degree": self.lowest_degree > 0,
+            "errors: true": self.errors,
+            f"alpha: {self.alpha}": self.alpha in ("mse", "gcv", "lcurve"),
+        }
+        for key, asked in untiled.items():
+            if self.tile_size and asked:
+                raise ValueError(f"{key} needs the whole region in one solve. Remove tile_size")
+        return self

@@ -1,191 +1,169 @@
 """Tikhonov-regularised inversion of the Abel-Poisson integral.
 
-With the field's coefficients c = prior·w, it minimises Σ (misfit/noise)² + α‖w‖². The minimum is
-found in the space of the observations: (A·Aᵀ/α + N)·λ = y and w = Aᵀ·λ/α.
+With the field = prior·w, it minimises Σ (misfit/noise)² + α‖w‖², by either of two operators.
 """
 
-import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.spatial import KDTree
-from threadpoolctl import threadpool_limits
+import scipy.sparse
 
-from geoidflow.arrays import MEAN_RADIUS, Floats, Integers
+from geoidflow.arrays import Floats, Integers
 from geoidflow.continuation.covariance import site_table
 from geoidflow.continuation.estimation import Estimate, estimate_prior
-from geoidflow.continuation.fft_operator import FftOperator, PlaneGrid, Spectrum
+from geoidflow.continuation.fft_system import FftSystem
 from geoidflow.continuation.kelvin import Image, KelvinFrame
-from geoidflow.continuation.long_waves import crossover_degree, high_pass
+from geoidflow.continuation.kernel import functionals
+from geoidflow.continuation.kernel_system import KernelSystem
+from geoidflow.continuation.layers import PlaneBounds, lay_layers
+from geoidflow.continuation.layout import check_memory, lay_out
+from geoidflow.continuation.long_waves import crossover_degree, long_wave_variance
+from geoidflow.continuation.options import Options
 from geoidflow.continuation.preconditioner import nearest_predecessors, whitening_matrix
-from geoidflow.continuation.prior import BAND_POWER, Prior
 from geoidflow.continuation.residuals import Residuals
-from geoidflow.continuation.solver import MAX_ITERATIONS, conjugate_gradients
+from geoidflow.continuation.system import System
+from geoidflow.continuation.tiles import solve_in_tiles
 from geoidflow.reference.ellipsoid import Ellipsoid
-
-_CELL_RANGE = (1200.0, 3000.0)  # m: shorter waves hardly move the geoid
-_MOST_CELLS = 4_000_000
-_CELLS_PER_DEPTH = 6.0
-_LEAST_PADDING = 125_000.0
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A solved residual field. Arrays follow the order in which the observations were given."""
+    """A solved residual field. Arrays follow the order of the observations."""
 
     potential: Floats  # T at the targets, m²/s²
     misfit: Floats  # observation less fitted field and offset
-    noise: Floats  # the standard deviation that weighted each observation
-    offsets: dict[int, float]  # by group
-    prior: Prior  # before division by alpha
-    alpha: float
+    offset: Floats  # of each observation's group
     iterations: int
-    cell: float
-    crossover: float  # longer waves than this degree were left to the model
+    tiles: int = 1
+
+
+class Targets:
+    """Longitudes, latitudes and ellipsoidal heights where T is wanted, and the frame about them."""
+
+    def __init__(self, points: tuple[Floats, Floats, Floats], ellipsoid: Ellipsoid) -> None:
+        lon, lat = (float(axis.min() + axis.max()) / 2 for axis in points[:2])
+        self.points, self.frame = points, KelvinFrame(ellipsoid, lon, lat)
+        self.image: Image = self.frame.image(*points)
 
 
 class Inversion:
     """One problem, prepared once and solvable for any alpha.
 
-    ``targets`` are the longitudes, latitudes and ellipsoidal heights where T is wanted.
-    Longitudes must be continuous over observations and targets. ``resolution`` is the size of
-    the operator's cells in metres; by default it follows the spacing of the stations. Degrees below
-    ``crossover`` are left to the model; by default it follows from ``model_errors``.
+    The observations must be in their scrambled order, with longitudes that run on from the
+    targets'. ``start`` is the estimate of a similar problem, which shortens this one's.
     """
 
     def __init__(
         self,
         residuals: Residuals,
-        targets: tuple[Floats, Floats, Floats],
-        ellipsoid: Ellipsoid,
-        model_degree: int,
-        *,
-        resolution: float | None = None,
-        model_errors: Floats | None = None,
-        crossover: float | None = None,
+        targets: Targets,
+        options: Options,
+        start: Estimate | None = None,
     ) -> None:
-        self.order = residuals.scrambled_order()
-        self.residuals = residuals[self.order]
-        self.model_degree, self.model_errors, self._crossover = (
-            model_degree,
-            model_errors,
-            crossover,
-        )
-        lon, lat = targets[0], targets[1]
-        self.frame = KelvinFrame(
-            ellipsoid, float(lon.min() + lon.max()) / 2, float(lat.min() + lat.max()) / 2
-        )
-        self.image = self.frame.image(self.residuals.lon, self.residuals.lat, self.residuals.height)
-        self.target_image = self.frame.image(*targets)
-        self.floor = float(min(self.image.z.min(), self.target_image.z.min()))
-        self.sites = site_table(self.residuals, self.image, self.floor)
-        self.grid, self.depths = _lay_out(self.image, self.target_image, self.floor, resolution)
+        self.residuals, self.targets, self.options = residuals, targets, options
+        self.image = targets.frame.image(residuals.lon, residuals.lat, residuals.height)
+        self.floor = float(min(self.image.z.min(), targets.image.z.min()))
+        self.sites = site_table(residuals, self.image, self.floor)
+        self.layout = lay_out(self.image, targets.image, self.floor, options)
+        self._start = None if start is None else start.logarithms
+        self.whitening = _Whitening(self.sites)
 
     @cached_property
     def estimate(self) -> Estimate:
         """The prior, alpha and noise that the observations make most likely."""
-        with threadpool_limits(1, user_api="blas"):
-            return estimate_prior(
-                self.residuals, self.sites, self.depths, self.floor, self.model_degree
-            )
+        return estimate_prior(
+            self.residuals, self.sites, self.layout.depths, self.floor, self.options, self._start
+        )
 
     @cached_property
     def crossover(self) -> float:
         """The degree below which the solution is left to the global model."""
-        if self._crossover is not None:
-            return self._crossover
-        return crossover_degree(self.residuals, self.image, self.estimate.noise, self.model_errors)
+        if self.options.crossover is not None:
+            return self.options.crossover
+        errors = self.options.model_errors
+        return crossover_degree(self.residuals, self.image, self.estimate.noise, errors)
+
+    def check_size(self) -> None:
+        """Refuse a problem that its operator cannot hold."""
+        if self.layout.operator == "kernel":
+            check_memory(len(self.residuals), self.layout.unknowns, self.options)
 
     @cached_property
-    def operator(self) -> FftOperator:
-        """From the field's coefficients to the observations."""
-        weights = self.residuals.operator_weights(self.frame.ellipsoid)
-        return FftOperator(self.grid, self.estimate.prior, self.image, weights)
+    def system(self) -> System:
+        """The normal equations, of the operator that the layout names."""
+        self.check_size()
+        residuals, frame, images = (
+            self.residuals,
+            self.targets.frame,
+            (self.image, self.targets.image),
+        )
+        ellipsoid, estimate = frame.ellipsoid, self.estimate
+        weights = residuals.operator_weights(ellipsoid)
+        if self.layout.operator == "fft":
+            whitening = partial(self.whitening, estimate)
+            grid = self.layout.grid
+            return FftSystem(residuals, estimate, grid, images, weights, whitening, self.options)
+        bounds = PlaneBounds.around(*(np.concatenate([i[axis] for i in images]) for axis in (0, 1)))
+        layers = lay_layers(
+            ellipsoid, (frame.lon, frame.lat), bounds, estimate.prior, self.options.lowest_degree
+        )
+        rows = functionals(ellipsoid, (residuals.lon, residuals.lat, residuals.height), weights)
+        ones = np.ones_like(self.targets.image.x)
+        targets = functionals(ellipsoid, self.targets.points, (ones, 0 * ones))
+        return KernelSystem(residuals, estimate, layers, rows, targets)
 
-    @cached_property
-    def target_operator(self) -> FftOperator:
-        """From the field's coefficients to the potential at the targets."""
-        ones = np.ones_like(self.target_image.x)
-        return FftOperator(self.grid, self.estimate.prior, self.target_image, (ones, 0 * ones))
+    def solve(self, alpha: float) -> Solution:
+        """The field at the targets, and what it leaves of the observations."""
+        if self.layout.tile_size:
+            return self._solve_in_tiles(alpha, self.layout.tile_size)
+        multipliers, iterations = self.system.multipliers(self.residuals.value, alpha)
+        potential = self.system.potential(multipliers / alpha, self.crossover)
+        misfit = self.estimate.noise * multipliers
+        return Solution(potential, misfit, self.system.offsets(multipliers), iterations)
 
-    @cached_property
-    def neighbours(self) -> Integers:
-        """The pattern of the preconditioner."""
-        return nearest_predecessors(self.sites)
+    def errors(self, alpha: float, shape: tuple[int, ...]) -> tuple[Floats, float | None]:
+        """The standard deviation of T at targets that form grids of (surface, lat, lon).
 
-    def solve(
-        self, alpha: float | None = None, *, max_iterations: int = MAX_ITERATIONS
-    ) -> Solution:
-        """Solve with a given alpha, or with the most likely one."""
-        estimate, residuals = self.estimate, self.residuals
-        alpha = estimate.alpha if alpha is None else alpha
-        prior = estimate.prior.scaled(1 / alpha)
-        variances = self.grid.wave_variances(prior)
+        Also the share in it of the model's long waves; None if that counts but is unknown.
+        """
+        variances = self.system.variances(alpha, self.crossover, shape)
+        long_waves = long_wave_variance(
+            self.residuals, self.layout.extent, self.crossover, self.options.model_errors
+        )
+        return np.sqrt(variances + (long_waves or 0)), long_waves and long_waves**0.5
 
-        def coefficients(multipliers: Floats) -> Spectrum:
-            return variances * self.operator.adjoint(multipliers)
-
-        def offsets(multipliers: Floats) -> Floats:
-            totals = np.bincount(residuals.group, multipliers)
-            return np.asarray(residuals.offset_sigma**2 * totals[residuals.group])
-
-        def product(multipliers: Floats) -> Floats:
-            field = self.operator.forward(coefficients(multipliers))
-            return field + offsets(multipliers) + estimate.noise * multipliers
-
-        # One BLAS thread: a dot product split over threads would round differently.
-        with threadpool_limits(1, user_api="blas"):
-            whitening = whitening_matrix(prior, self.sites, estimate.noise, self.neighbours)
-            multipliers, iterations = conjugate_gradients(
-                product, whitening, residuals.value, max_iterations=max_iterations
-            )
-            kept = high_pass(self.grid.wavenumber * MEAN_RADIUS, self.crossover)
-            potential = self.target_operator.forward_in_chunks(kept * coefficients(multipliers))
-        shifts, given = offsets(multipliers), np.argsort(self.order)
-        return Solution(
-            potential=potential,
-            misfit=(estimate.noise * multipliers)[given],
-            noise=np.sqrt(estimate.noise)[given],
-            offsets={
-                int(group): float(shifts[residuals.group == group][0])
-                for group in np.unique(residuals.group[residuals.offset_sigma > 0])
-            },
-            prior=estimate.prior,
-            alpha=alpha,
-            iterations=iterations,
-            cell=self.grid.cell,
+    def _solve_in_tiles(self, alpha: float, size: float) -> Solution:
+        self.whitening = _Whitening(self.sites)  # tiles have their own, and need the memory
+        tiled = solve_in_tiles(
+            self.residuals,
+            self.image,
+            self.targets.image,
+            self.targets.frame.ellipsoid,
+            self.estimate.prior.scaled(1 / alpha),
+            self.estimate.noise,
+            self.layout.grid,
+            tile_size=size,
             crossover=self.crossover,
+            max_iterations=self.options.max_iterations,
         )
+        return Solution(tiled.potential, tiled.misfit, tiled.offset, tiled.iterations, tiled.tiles)
 
 
-def _lay_out(
-    stations: Image, targets: Image, floor: float, resolution: float | None
-) -> tuple[PlaneGrid, Floats]:
-    """The operator's grid and the depths of the prior's bands, shortest first."""
-    x, y = np.concatenate([stations.x, targets.x]), np.concatenate([stations.y, targets.y])
-    extent = max(float(np.ptp(stations.x)), float(np.ptp(stations.y)), 2 * _LEAST_PADDING)
-    padding = max(_LEAST_PADDING, 0.3 * extent)
-    if resolution is None:
-        area = (np.ptp(x) + 2 * padding) * (np.ptp(y) + 2 * padding)
-        resolution = max(
-            float(np.clip(1.2 * _station_spacing(stations), *_CELL_RANGE)),
-            math.sqrt(area / _MOST_CELLS),
-            # Waves much shorter than the stations are high would be amplified into noise on
-            # their way down to the geoid.
-            4 * float(np.percentile(stations.z - floor, 30)) / _CELLS_PER_DEPTH,
-        )
-    shortest = _CELLS_PER_DEPTH * resolution
-    # Waves longer than the survey are left to the global model.
-    longest = BAND_POWER * extent / (2 * math.pi)
-    octaves = max(round(math.log2(longest / shortest)), 1)
-    depths = np.geomspace(shortest, max(longest, 2 * shortest), octaves + 1)
-    return PlaneGrid.around(x, y, resolution, padding), depths
+class _Whitening:
+    """The sparse whitening matrix of one estimate for any alpha; the last one is kept."""
 
+    def __init__(self, sites: Floats) -> None:
+        self._sites = sites
+        self._last: tuple[float, scipy.sparse.csr_array] | None = None
 
-def _station_spacing(stations: Image) -> float:
-    """The median distance from a station to the nearest other one."""
-    places = np.unique(np.round(stations.x, -1) + 1j * np.round(stations.y, -1))
-    points = np.column_stack([places.real, places.imag])
-    sample = points[:: max(places.size // 2000, 1)]
-    return float(np.median(KDTree(points, balanced_tree=False).query(sample, [2])[0]))
+    @cached_property
+    def _neighbours(self) -> Integers:
+        return nearest_predecessors(self._sites)
+
+    def __call__(self, estimate: Estimate, alpha: float) -> scipy.sparse.csr_array:
+        if self._last is None or self._last[0] != alpha:
+            prior = estimate.prior.scaled(1 / alpha)
+            matrix = whitening_matrix(prior, self._sites, estimate.noise, self._neighbours)
+            self._last = (alpha, matrix)
+        return self._last[1]

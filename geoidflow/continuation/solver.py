@@ -21,12 +21,14 @@ def conjugate_gradients(
     *,
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
+    share: float | None = None,
 ) -> tuple[Floats, int]:
     """Solve K·x = values, where ``product`` applies the covariance K; also count the iterations.
 
     The stop is on the length of the whitened misfit. It bounds the error of any predicted value
     as a fraction of that value's prior standard deviation; the real error is spread over all
     observations and far smaller. Data weaker than their noise are solved to 1e-4 of themselves.
+    With ``share``, the stop is that share of the first misfit instead.
     """
     solution, direction, misfit = np.zeros_like(values), np.zeros_like(values), values.copy()
     start = previous = length = math.nan
@@ -34,7 +36,8 @@ def conjugate_gradients(
         whitened = whitening @ misfit
         length = math.sqrt(whitened @ whitened)
         if iteration == 0:
-            start, previous, tolerance = length, length, min(tolerance, 1e-4 * length)
+            start = previous = length
+            tolerance = share * length if share else min(tolerance, 1e-4 * length)
         if length <= tolerance:
             return solution, iteration
         if not math.isfinite(length):

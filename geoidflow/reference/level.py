@@ -60,7 +60,9 @@ def normal_zenith(ellipsoid: Ellipsoid, lon: Floats, lat: Floats, height: Floats
     """Geocentric unit vectors against normal gravity, along the last axis."""
     gradient = normal_field(ellipsoid, *ellipsoid.meridian_plane(lat, height))[1]
     axial, polar = -gradient.T / np.linalg.norm(gradient, axis=-1)
-    return np.column_stack([axial * np.cos(np.radians(lon)), axial * np.sin(np.radians(lon)), polar])
+    return np.column_stack(
+        [axial * np.cos(np.radians(lon)), axial * np.sin(np.radians(lon)), polar]
+    )
 
 
 def bruns_series(ellipsoid: Ellipsoid, lat: ArrayLike, height: ArrayLike, excess: Floats) -> Floats:

@@ -1,0 +1,95 @@
+"""The whole downward continuation: blunders, averaging, alpha, the solution and its errors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from geoidflow.arrays import Floats, Integers
+from geoidflow.continuation.alpha import AlphaChoice, choose_alpha
+from geoidflow.continuation.averaging import cell_means
+from geoidflow.continuation.blunders import Blunders, find_blunders
+from geoidflow.continuation.inversion import Inversion, Solution, Targets
+from geoidflow.continuation.options import Options
+from geoidflow.continuation.residuals import Residuals
+
+_MOST_ROUNDS = 5
+_UNMASKING = 0.7  # a noise variance that falls below this share may have hidden more blunders
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """``misfit``, ``noise`` and ``blunders`` refer to the observations in the order given.
+
+    An averaged station has its cell's misfit and noise, and a rejected one its difference from its
+    neighbours' prediction and the standard deviation of that. ``errors`` is the standard deviation
+    of T at the targets, of which ``long_wave_error`` is the global model's share.
+    """
+
+    inversion: Inversion
+    solution: Solution
+    alpha: float
+    choice: AlphaChoice | None
+    misfit: Floats
+    noise: Floats
+    blunders: Blunders
+    errors: Floats | None
+    long_wave_error: float | None
+
+
+def adjust(
+    residuals: Residuals, targets: Targets, shape: tuple[int, ...], options: Options
+) -> Adjustment:
+    """Solve for T at targets that form grids of the ``shape`` (surface, lat, lon)."""
+    # One BLAS thread: a dot product split over threads would round differently.
+    with threadpool_limits(1, user_api="blas"):
+        inversion, used, blunders = _screened(residuals, targets, options)
+        row: Integers = np.arange(used.size)
+        if options.averaging:
+            means, row = cell_means(inversion.residuals, options.averaging)
+            inversion = Inversion(means, targets, options)
+        choice, alpha = None, options.alpha
+        if isinstance(alpha, str):
+            choice = choose_alpha(inversion, alpha)
+            alpha = choice.alpha
+        solution = inversion.solve(alpha)
+        errors = inversion.errors(alpha, shape) if options.error_samples else (None, None)
+    misfit, noise = np.empty(len(residuals)), np.empty(len(residuals))
+    misfit[blunders.members], noise[blunders.members] = (
+        blunders.size,
+        blunders.size / blunders.score,
+    )
+    misfit[used], noise[used] = solution.misfit[row], np.sqrt(inversion.estimate.noise[row])
+    return Adjustment(inversion, solution, alpha, choice, misfit, noise, blunders, *errors)
+
+
+def _screened(
+    residuals: Residuals, targets: Targets, options: Options
+) -> tuple[Inversion, Integers, Blunders]:
+    """The inversion of the observations that stay, which those are, and the blunders."""
+    used = residuals.scrambled_order()
+    inversion = Inversion(residuals[used], targets, options)
+    if not options.averaging:
+        inversion.check_size()
+    found = [Blunders(np.empty(0, np.int64), np.empty(0), np.empty(0))]
+    for _ in range(_MOST_ROUNDS if options.blunder_threshold else 0):
+        # The plain penalty predicts a station from its neighbours too badly to judge it.
+        judge = inversion
+        if options.penalty == "plain":
+            smooth = replace(options, penalty="smooth", resolution=None)
+            judge = Inversion(inversion.residuals, targets, smooth)
+        new = find_blunders(judge, options.blunder_threshold or np.inf)
+        if new.members.size == 0:
+            break
+        found.append(new._replace(members=used[new.members]))
+        before, used = inversion.estimate, np.delete(used, new.members)
+        del judge
+        inversion = Inversion(residuals[used], targets, options, before)
+        shrinking = inversion.estimate.noise / np.delete(before.noise, new.members)
+        if shrinking.min() > _UNMASKING and options.penalty != "plain":
+            break
+    blunders = Blunders(*(np.concatenate(column) for column in zip(*found, strict=True)))
+    if blunders.members.size and not options.reject_blunders:
+        used = residuals.scrambled_order()
+        inversion = Inversion(residuals[used], targets, options)
+    return inversion, used, blunders

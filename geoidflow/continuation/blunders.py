@@ -1,0 +1,162 @@
+"""Find observations that their neighbours contradict.
+
+Each is predicted from the others, and the difference is divided by its standard deviation: the
+standardised residual of Baarda (1968). Real fields have heavier tails than any prior, so that
+standard deviation is raised wherever the neighbours fit badly too, or are too far off to tell.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geoidflow.arrays import MGAL, Floats, Integers
+from geoidflow.continuation.covariance import Bands, X, Y, covariance_matrix
+from geoidflow.continuation.inversion import Inversion
+
+_FEWEST = 8  # observations of a kind: fewer cannot outvote one
+_TEST_ALL = 2000  # up to here each observation of a kind is tested; beyond, the suspects only
+_NEIGHBOURS = 24  # of each kind
+_JUDGES = 12  # nearest neighbours, whose own misfit sets the local scale
+_MOST_RIVALS = 3
+# Geology that no DEM shows changes gravity by about this much per metre of distance.
+_UNSEEN_GRADIENT = 0.3 * MGAL / 1000
+_UNSEEN_POTENTIAL = 0.3  # m²/s², at most
+_UNSEEN_SHARE = 0.15  # of the relief's attraction, or of the scatter among the six nearest values
+_MEDIAN_SCORE = 0.6745  # of the absolute value of a standard normal variable
+
+
+class Blunders(NamedTuple):
+    """Which observations, how far from their neighbours' prediction, and in how many sigmas."""
+
+    members: Integers
+    size: Floats
+    score: Floats
+
+
+class _Tests(NamedTuple):
+    """For each tested observation; ``scale`` is the typical standardised residual around it."""
+
+    size: Floats
+    variance: Floats
+    prior_variance: Floats
+    scale: Floats
+    distance: Floats
+    scatter: Floats
+
+
+def find_blunders(inversion: Inversion, threshold: float) -> Blunders:
+    """The observations whose standardised residual exceeds the threshold."""
+    residuals, sites = inversion.residuals, inversion.sites
+    kinds = [np.flatnonzero(residuals.is_gravity == kind) for kind in (True, False)]
+    kinds = [members for members in kinds if members.size]
+    trees = [KDTree(sites[members][:, [X, Y]], balanced_tree=False) for members in kinds]
+    found = [Blunders(np.empty(0, np.int64), np.empty(0), np.empty(0))]
+    for index, members in enumerate(kinds):
+        if members.size < _FEWEST:
+            continue
+        # The observation's own kind comes first.
+        pools = list(zip(kinds, trees, strict=True))[:: -1 if index else 1]
+        tested, scores = (
+            (members, None)
+            if members.size <= _TEST_ALL
+            else _suspects(inversion, members, threshold)
+        )
+        if tested.size == 0:
+            continue
+        batches = np.array_split(tested, tested.size // 256 + 1)
+        tests = _Tests(*np.hstack([_test(inversion, batch, pools) for batch in batches]))
+        scores = tests.size / np.sqrt(tests.variance) if scores is None else scores
+        spread = _spread(scores, residuals.group[members])[residuals.group[tested]]
+        score = tests.size / _deviation(inversion, tested, tests, spread)
+        flagged = np.abs(score) > threshold
+        found.append(Blunders(tested[flagged], tests.size[flagged], score[flagged]))
+    return Blunders(*(np.concatenate(column) for column in zip(*found, strict=True)))
+
+
+def _suspects(inversion: Inversion, members: Integers, threshold: float) -> tuple[Integers, Floats]:
+    """Those worth a closer look, and all scores, from the sparse inverse of the covariance."""
+    residuals, estimate = inversion.residuals, inversion.estimate
+    whitening = inversion.whitening(estimate, estimate.alpha)
+    precision = np.bincount(whitening.indices, whitening.data**2, len(residuals))[members]
+    scores = (whitening.T @ (whitening @ residuals.value))[members] / np.sqrt(precision)
+    group = residuals.group[members]
+    least = np.maximum(_spread(scores, group)[group], residuals.sigma[members] * np.sqrt(precision))
+    return members[np.abs(scores) > 0.7 * threshold * least], scores
+
+
+def _spread(scores: Floats, group: Integers) -> Floats:
+    """By group, the robust spread of the scores. Below 1, blunders have inflated the noise."""
+    spread = np.ones(group.max() + 1)
+    for label in np.flatnonzero(np.bincount(group) >= _FEWEST):
+        spread[label] = min(np.median(np.abs(scores[group == label])) / _MEDIAN_SCORE, 1.0)
+    return spread
+
+
+def _deviation(inversion: Inversion, tested: Integers, tests: _Tests, spread: Floats) -> Floats:
+    """The largest of what the neighbours show, the estimate expects and the geology may hide."""
+    residuals, noise = inversion.residuals[tested], inversion.estimate.noise[tested]
+    signal = np.maximum(tests.variance - noise, 0)
+    # Where the prediction rests on the prior alone, allow for twice its standard deviation.
+    signal *= 1 + 3 * np.minimum(signal / tests.prior_variance, 1)
+    expected = np.sqrt(signal + np.maximum(spread**2 * noise, residuals.sigma**2))
+    unseen = _UNSEEN_GRADIENT * tests.distance
+    of_potential = np.minimum(unseen * tests.distance / 2, _UNSEEN_POTENTIAL)
+    of_relief = _UNSEEN_SHARE * np.maximum(tests.scatter, residuals.roughness)
+    unseen = np.where(residuals.is_gravity, np.maximum(unseen, of_relief), of_potential)
+    return np.asarray(np.max([tests.scale * np.sqrt(tests.variance), expected, unseen], axis=0))
+
+
+def _test(inversion: Inversion, tested: Integers, pools: list[tuple[Integers, KDTree]]) -> Floats:
+    """The columns of :class:`_Tests`, from the exact covariance of each neighbourhood."""
+    estimate, each = inversion.estimate, np.arange(tested.size)
+    members, distance = _neighbourhoods(inversion.sites, tested, pools)
+    prior = estimate.prior.scaled(1 / estimate.alpha)
+    bands = Bands(prior.depths, prior.variances, prior.constant)
+    matrices = np.stack([covariance_matrix(bands, inversion.sites[row], True) for row in members])
+    prior_variance = matrices[:, 0, 0].copy()
+    np.einsum("kii->ki", matrices)[:] += estimate.noise[members]
+    unit = np.sqrt(np.einsum("kii->ki", matrices))
+    inverse = np.linalg.inv(matrices / (unit[:, :, None] * unit[:, None, :]))
+    values, removed = inversion.residuals.value[members] / unit, np.zeros(members.shape)
+
+    def scores() -> Floats:
+        precision = np.maximum(np.einsum("kii->ki", inverse), 1e-6)
+        current = np.abs(np.einsum("kij,kj->ki", inverse, values)) / np.sqrt(precision)
+        return np.where(removed > 0, 0.0, current)
+
+    def leave_out(which: Integers, member: Integers) -> None:
+        column = inverse[which, :, member]
+        pivot = inverse[which, member, member]
+        inverse[which] -= column[:, :, None] * (column / pivot[:, None])[:, None, :]
+
+    # A blunder spoils its neighbours' scores, so worse ones are left out first.
+    for _ in range(_MOST_RIVALS):
+        current = scores()
+        worst = current.argmax(axis=1)
+        which = np.flatnonzero((worst > 0) & (current[each, worst] > 3))
+        removed[which, worst[which]] = current[which, worst[which]]
+        leave_out(which, worst[which])
+    size = np.einsum("kj,kj->k", inverse[:, 0], values) / inverse[:, 0, 0] * unit[:, 0]
+    variance = unit[:, 0] ** 2 / inverse[:, 0, 0]
+    leave_out(each, 0 * each)
+    judges = (scores() + removed)[:, 1 : min(_JUDGES + 1, pools[0][0].size)]
+    scale = np.quantile(judges, 0.75, axis=1) / 1.15
+    scatter = inversion.residuals.value[members[:, 1:7]].std(axis=1)
+    return np.stack([size, variance, prior_variance, scale, distance, scatter])
+
+
+def _neighbourhoods(
+    sites: Floats, tested: Integers, pools: list[tuple[Integers, KDTree]]
+) -> tuple[Integers, Floats]:
+    """Rows of an observation and its neighbours, and the mean distance to the nearest two."""
+    places, columns, distance = sites[tested][:, [X, Y]], [tested[:, None]], np.empty(0)
+    for index, (members, tree) in enumerate(pools):
+        wanted = range(1, min(_NEIGHBOURS + 1, members.size) + 1)
+        distances, near = tree.query(places, wanted)
+        near = members[near]
+        if index == 0:
+            others = np.argsort(near == tested[:, None], axis=1, kind="stable")[:, :-1]
+            near, distance = np.take_along_axis(near, others, 1), distances[:, 1:3].mean(axis=1)
+        columns.append(near)
+    return np.hstack(columns), distance

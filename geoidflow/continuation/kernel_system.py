@@ -1,0 +1,184 @@
+"""The normal equations of the kernel operator, as dense matrices.
+
+All work is cut into blocks of fixed size, one Dask task each, so that its rounding depends neither
+on the number of workers nor on the chunk size.
+"""
+
+import math
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+from scipy.interpolate import make_interp_spline
+
+from geoidflow.arrays import MEAN_RADIUS, Floats, Integers
+from geoidflow.chunks import map_items
+from geoidflow.continuation.estimation import Estimate
+from geoidflow.continuation.kernel import Boundary, design_rows
+from geoidflow.continuation.layers import Layer
+from geoidflow.continuation.residuals import Residuals
+from geoidflow.continuation.system import System
+from geoidflow.errors import ConvergenceError
+
+_BLOCK = 256  # rows to a task
+_STRIP = 16  # rows whose kernel stays in the cache
+_PATCH = 12  # nodes along the side of a patch of targets
+_ERROR_SPACING = 1.5  # between the nodes where errors are computed, in the finest layer's
+_NEGLIGIBLE = 2e-3  # m²/s²: the most that the unknowns dropped for a patch can change an error
+
+
+class _Unknowns(NamedTuple):
+    """The layers, and the standard deviation of one more unknown: the potential's mean."""
+
+    layers: list[Layer]
+    constant: float
+
+
+class KernelSystem(System):
+    """``rows`` and ``targets`` are :func:`~geoidflow.continuation.kernel.functionals`."""
+
+    def __init__(
+        self,
+        residuals: Residuals,
+        estimate: Estimate,
+        layers: list[Layer],
+        rows: Floats,
+        targets: Floats,
+    ) -> None:
+        super().__init__(residuals, estimate)
+        self._unknowns, self._targets = _Unknowns(layers, math.sqrt(self.prior.constant)), targets
+        self.design = map_items(_design, self._unknowns, _blocks(rows, _BLOCK))
+        self._gram = np.empty((len(residuals), len(residuals)))
+        # The longest strips first, so that the workers finish together.
+        order = range(len(self.design))[::-1]
+        for index, strip in zip(order, map_items(_gram_strip, self.design, order), strict=True):
+            here = slice(index * _BLOCK, strip.shape[1])
+            self._gram[here, : here.stop], self._gram[: here.stop, here] = strip, strip.T
+        self._factored: tuple[float, Floats] | None = None
+
+    def multipliers(self, values: Floats, alpha: float) -> tuple[Floats, int]:
+        return scipy.linalg.cho_solve((self._factor(alpha), True), values, check_finite=False), 0
+
+    def signal(self, weights: Floats) -> Floats:
+        return self._gram @ weights
+
+    def potential(self, weights: Floats, crossover: float) -> Floats:
+        parts = zip(_blocks(weights, _BLOCK), self.design, strict=True)
+        unknowns, start, sources = np.sum([part @ block for part, block in parts], axis=0), 0, []
+        for layer in self._unknowns.layers:
+            grid = unknowns[start : start + math.prod(layer.shape)].reshape(layer.shape)
+            values = layer.boundary_values(layer.without_long_waves(grid, crossover))
+            sources.append((layer.boundary, values))
+            start += grid.size
+        mean = 0.0 if crossover else self._unknowns.constant * unknowns[-1]
+        integrals = map_items(_integrate, sources, _blocks(self._targets, 8 * _BLOCK))
+        return np.asarray(np.concatenate(integrals) + mean * _central(self._targets))
+
+    def noise_response(self, alpha: float) -> tuple[float, float]:
+        """Exactly, from the eigenvalues."""
+        damped = 1 / (self._eigenvalues + alpha)
+        return float(alpha * damped.sum()), float(self._eigenvalues @ damped**2)
+
+    def variances(self, alpha: float, crossover: float, shape: tuple[int, ...]) -> Floats:
+        """From the full matrix, at as many nodes as the errors' smoothness calls for."""
+        grid = self._targets.reshape(*shape, -1)
+        spacing = _ERROR_SPACING * self._unknowns.layers[0].spacing
+        rows, columns = (_thinned(grid, axis, spacing) for axis in (1, 2))
+        grid = grid[:, rows][:, :, columns]
+        patches = [
+            np.s_[:, row : row + _PATCH, column : column + _PATCH]
+            for row, column in product(range(0, rows.size, _PATCH), range(0, columns.size, _PATCH))
+        ]
+        shared = (self._unknowns, self.design, self._factor(alpha), alpha, crossover)
+        result = np.empty(grid.shape[:3])
+        values = map_items(_patch_variances, shared, [grid[patch] for patch in patches])
+        for patch, variances in zip(patches, values, strict=True):
+            result[patch] = variances
+        for axis, nodes in ((1, rows), (2, columns)):
+            if nodes.size < shape[axis]:
+                result = make_interp_spline(nodes, result, 1, axis=axis)(np.arange(shape[axis]))
+        return result
+
+    @cached_property
+    def _eigenvalues(self) -> Floats:
+        scale = 1 / np.sqrt(self.noise)
+        whitened = self._gram * scale
+        whitened *= scale[:, None]
+        return np.asarray(np.maximum(scipy.linalg.eigvalsh(whitened.T, overwrite_a=True), 0))
+
+    def _factor(self, alpha: float) -> Floats:
+        """The lower Cholesky factor; the last one is kept."""
+        if self._factored is None or self._factored[0] != alpha:
+            self._factored = None
+            matrix, group = self._gram / alpha, self.residuals.group
+            matrix[np.diag_indices_from(matrix)] += self.noise
+            for label in np.unique(group[self.residuals.offset_sigma > 0]):
+                at = np.flatnonzero(group == label)
+                matrix[np.ix_(at, at)] += self.residuals.offset_sigma[at] ** 2
+            lower, failed = scipy.linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+            if failed:
+                raise ConvergenceError(
+                    f"The normal equations are singular with alpha {alpha:.3g}. Raise "
+                    "method.alpha, or check for a sigma that is far too small."
+                )
+            self._factored = (alpha, lower)
+        return self._factored[1]
+
+
+def _blocks(values: Floats, size: int) -> list[Floats]:
+    return [values[start : start + size] for start in range(0, values.shape[0], size)]
+
+
+def _central(rows: Floats) -> Floats:
+    """The functionals of R/r, which carries the mean."""
+    radius = np.linalg.norm(rows[:, :3], axis=1)
+    outward = (rows[:, :3] * rows[:, 4:]).sum(axis=1) / radius
+    return np.asarray(MEAN_RADIUS / radius * (rows[:, 3] - outward / radius))
+
+
+def _design(unknowns: _Unknowns, rows: Floats, crossover: float = 0.0) -> Floats:
+    edges = np.cumsum([0, *(math.prod(layer.shape) for layer in unknowns.layers)])
+    matrix = np.empty((rows.shape[0], edges[-1] + 1))
+    for strip, lines in zip(_blocks(rows, _STRIP), _blocks(matrix, _STRIP), strict=True):
+        for index, layer in enumerate(unknowns.layers):
+            grids = layer.without_long_waves(layer.design(strip), crossover)
+            lines[:, edges[index] : edges[index + 1]] = grids.reshape(strip.shape[0], -1)
+    matrix[:, -1] = 0.0 if crossover else unknowns.constant * _central(rows)
+    return matrix
+
+
+def _gram_strip(design: list[Floats], index: int) -> Floats:
+    return np.hstack([design[index] @ block.T for block in design[: index + 1]])
+
+
+def _integrate(sources: list[tuple[Boundary, Floats]], targets: Floats) -> Floats:
+    total = np.zeros(targets.shape[0])
+    for boundary, values in sources:
+        size = max(500_000 // values.size, 1)
+        total += np.concatenate([design_rows(boundary, t) @ values for t in _blocks(targets, size)])
+    return total
+
+
+def _thinned(grid: Floats, axis: int, spacing: float) -> Integers:
+    """The first node along an axis, the last, and enough between them."""
+    step = np.linalg.norm(np.diff(grid[:1, :, :, :3], axis=axis), axis=-1).max(initial=1.0)
+    count = grid.shape[axis]
+    return np.unique(np.r_[0 : count : max(round(spacing / step), 1), count - 1])
+
+
+def _patch_variances(
+    shared: tuple[_Unknowns, list[Floats], Floats, float, float], patch: Floats
+) -> Floats:
+    unknowns, design, factor, alpha, crossover = shared
+    rows = _design(unknowns, patch.reshape(-1, patch.shape[-1]), crossover)
+    # Most unknowns of the short bands are too far from the patch to matter.
+    largest = np.maximum(rows.max(axis=0), -rows.min(axis=0)) ** 2 / alpha
+    order = np.argsort(largest, kind="stable")
+    kept = np.sort(order[np.cumsum(largest[order]) > _NEGLIGIBLE**2])
+    rows = rows.take(kept, axis=1)
+    cross = np.hstack([rows @ block.take(kept, axis=1).T for block in design]) / alpha
+    explained = scipy.linalg.solve_triangular(factor, cross.T, lower=True, check_finite=False)
+    variances = (rows**2).sum(axis=1) / alpha - (explained**2).sum(axis=0)
+    return np.asarray(np.maximum(variances, 0).reshape(patch.shape[:-1]))
