@@ -11,46 +11,46 @@ from geoidflow.errors import InputError
 
 commands = typer.Typer()
 
+_SCHEMA = "geoidflow.schema.json"
+
 
 @commands.command()
 def init(
     directory: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path(),
 ) -> None:
-    """Write a commented config to start from."""
+    """Write a commented config to start from, and its JSON Schema for editors."""
+    from geoidflow.config.schema import config_schema
+
     target = directory / "geoidflow.yaml"
-    if target.exists() or directory.is_file():
-        existing = target if target.exists() else directory
-        raise InputError(f"{existing} exists already and is left as it is. Name another folder.")
+    for existing in (target, directory, *directory.parents):
+        if existing.is_file() or (existing == target and target.exists()):
+            raise InputError(f"{existing} exists already and is left as it is. Name another folder.")
     directory.mkdir(parents=True, exist_ok=True)
-    target.write_bytes(resources.files("geoidflow.config").joinpath("template.yaml").read_bytes())
+    template = resources.files("geoidflow.config").joinpath("template.yaml").read_bytes()
+    (directory / _SCHEMA).write_text(config_schema(), encoding="utf-8")
+    target.write_bytes(f"# yaml-language-server: $schema={_SCHEMA}\n".encode() + template)
     say(f"Wrote {target}. Put in your region and files, then: geoidflow check {target}")
+
+
+@commands.command()
+def schema() -> None:
+    """Print the config's JSON Schema."""
+    from geoidflow.config.schema import config_schema
+
+    print(config_schema(), end="")
 
 
 @commands.command()
 def check(config: ConfigArgument, overrides: SetOption = None) -> None:
     """Read a config and its inputs, and print what was understood. Nothing is computed."""
     from geoidflow.config.loading import load_config
-    from geoidflow.steps.inputs import check_inputs
+    from geoidflow.steps.understanding import understand
 
     loaded = load_config(config, overrides or ())
-    found, datum, (lon, lat) = check_inputs(loaded), loaded.datum, loaded.region.nodes()
+    lines, warnings = understand(loaded)
     say(f"{loaded.name}: {loaded.description}" if loaded.description else loaded.name, "bold")
-    say(f"Region        {loaded.region.window}; {lon.size} x {lat.size} nodes")
-    say(f"Datum         {datum.level_ellipsoid().name}, W0 {datum.w0} m²/s², {datum.tide_system}")
-    say("Model         {name} to degree {max_degree}".format_map(found["model"]))
-    if loaded.terrain is None:
-        say("Terrain       none")
-    else:
-        line = "Terrain       {columns} x {rows} cells, {extent}; {lowest:.0f} to {highest:.0f} m"
-        say(f"{line.format_map(found['terrain'])}; {loaded.terrain.density:g} kg/m³")
-    for row in found.get("observations", []):
-        say(
-            "Observations  {name}: {used} of {read} rows, {quantity} {lowest:.9g} to {highest:.9g} "
-            "{unit}, {height} heights".format_map(row)
-        )
-    for row in found["control"]:
-        say("Control       {name}: {count} {surface} values, mean {mean:.4f} m".format_map(row))
-    say(f"Method        {loaded.method.name}")
-    for warning in found["warnings"]:
+    for label, text in lines:
+        say(f"{label:<14}{text}")
+    for warning in warnings:
         warn(warning)
     say("Ready to run.", "green")

@@ -51,4 +51,6 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def _printable(text: str) -> str:
     """Without control characters, with which a file could drive the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    encoding = console.encoding  # an old terminal may lack ² or a name's letters
+    plain = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+    return plain.encode(encoding, "replace").decode(encoding)

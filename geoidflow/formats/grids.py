@@ -164,6 +164,10 @@ def _open_xyz(path: Path, columns: Mapping[str, str | int] | None, crs: str | No
     raster = from_points(path, x, y, table.numbers["value"], crs is None)
     raster.attributes = {"units": table.units["value"]} if "value" in table.units else {}
     raster.name, raster.warnings = table.headers.get("value"), table.warnings
+    raster.warnings += [
+        f"{path.name}: {len(lines):,} rows were skipped, the first at line {lines[0]}: {why}."
+        for why, lines in table.skipped.items()
+    ]
     return raster
 
 

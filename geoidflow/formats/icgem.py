@@ -22,7 +22,7 @@ from geoidflow.reference.tides import TideSystem
 
 EGM_GM, EGM_RADIUS = 3.986004415e14, 6378136.3
 MOST_DEGREES = 10_800
-_BLOCK = 1 << 23
+_BLOCK = 1 << 21
 _WORTH_COMPILING = 500_000  # bytes
 _POWERS = np.array([float(f"1e{power}") for power in range(300)])
 _NGA_LINE = re.compile(rb"\s*\d+\s+\d+(\s+[-+]?[\d.]+([eEdD][-+]?\d+)?){2}\s")
@@ -77,13 +77,15 @@ def read_listing(
         gm, radius, degree = _constants(path, header, warnings)
         listing = _Listing(path, keyed=header is not None)
         for block in _blocks(path, file):
-            _read_block(listing, block, line + 1)
-            line += block.count(b"\n")
+            breaks = np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+            _read_block(listing, block, range(line + 1, line + int(breaks) + 2))
+            line += int(breaks)
     header = header or {}
     if listing.variable:
         intervals = "2" in header.get("format", "")
         listing.static.append(_at_epoch(listing, epoch, intervals, warnings))
     rows = np.concatenate([np.empty((0, 6)), *listing.static])
+    listing.static.clear()
     degree = _check_complete(path, rows, degree, ordered=not listing.variable, warnings=warnings)
     size = 1 + (degree if max_degree is None else min(degree, max_degree))
     rows = rows if size > degree else rows[rows[:, 0] < size]
@@ -95,7 +97,7 @@ def read_listing(
     cosine[0, 0] = cosine[0, 0] or 1.0
     _check_sizes(path, cosine, sine)
     tide_system = _TIDE_SYSTEMS.get(re.sub("[^a-z]", "", header.get("tidesystem", ""))[:8])
-    by_degree = np.sqrt(np.bincount(n, np.clip(rows[:, 4:], -1, 1) ** 2 @ np.ones(2), size))
+    by_degree = np.sqrt(np.bincount(n, np.einsum("ij,ij->i", rows[:, 4:], rows[:, 4:]), size))
     errors = by_degree if by_degree.any() else None
     return GravityModel(path.name, gm, radius, cosine, sine, tide_system, errors), warnings
 
@@ -173,11 +175,11 @@ def _blocks(path: Path, file: IO[bytes]) -> Iterator[bytes]:
         yield block
 
 
-def _read_block(listing: _Listing, block: bytes, first_line: int) -> None:
-    rows = _read_plain_block(block, listing.keyed)
+def _read_block(listing: _Listing, block: bytes, lines: range) -> None:
+    rows = _read_plain_block(block, listing.keyed, len(lines))
     if rows is None:
         found = []
-        for number, line in enumerate(block.decode("latin-1").lower().split("\n"), first_line):
+        for number, line in enumerate(block.decode("latin-1").lower().split("\n"), lines[0]):
             words = line.split()
             key = words.pop(0) if words and listing.keyed else "gfc" * bool(words)
             if key == "gfc":
@@ -190,13 +192,13 @@ def _read_block(listing: _Listing, block: bytes, first_line: int) -> None:
     listing.static.append(rows)
 
 
-def _read_plain_block(block: bytes, keyed: bool) -> Floats | None:
+def _read_plain_block(block: bytes, keyed: bool, lines: int) -> Floats | None:
     """The rows of a large block that has nothing but static terms."""
     if len(block) < _WORTH_COMPILING:
         return None
     from geoidflow.formats.scanning import scan_coefficients
 
-    rows = np.zeros((block.count(b"\n") + 1, 6))
+    rows = np.zeros((lines, 6))
     count = scan_coefficients(np.frombuffer(block + b"\n", np.uint8), keyed, _POWERS, rows)
     return rows[:count] if count >= 0 else None
 

@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geoidflow.arrays import Floats
-from geoidflow.compiled import compiled
+from geoidflow.compiled import compiled_inner
 
 _NEWLINE, _BLANK, _PLUS, _MINUS, _POINT, _ZERO, _NINE = b"\n +-.09"
 _C, _D, _E, _F, _G = b"cdefg"
 _LOWER_CASE = 32
 
 
-@compiled
+@compiled_inner
 def scan_coefficients(text: NDArray[np.uint8], keyed: bool, powers: Floats, rows: Floats) -> int:
     """Fill ``rows`` and return their count, or -1 at the first line that is anything unusual.
 
@@ -23,7 +23,9 @@ def scan_coefficients(text: NDArray[np.uint8], keyed: bool, powers: Floats, rows
         if text[at] == _NEWLINE:
             if column or has_key:
                 n, m = rows[row, 0], rows[row, 1]
-                if column not in (4, 6, 8) or has_key != keyed or n % 1 or m % 1 or not 0 <= m <= n:
+                if column not in (4, 6, 8) or has_key != keyed or not 0 <= m <= n < 1e6:
+                    return -1
+                if n != int(n) or m != int(m):
                     return -1
                 row += 1
             at, column, has_key = at + 1, 0, False
@@ -41,7 +43,7 @@ def scan_coefficients(text: NDArray[np.uint8], keyed: bool, powers: Floats, rows
     return row
 
 
-@compiled
+@compiled_inner
 def _number(text: NDArray[np.uint8], at: int, powers: Floats) -> tuple[float, int]:
     """The number at a place and the place after it, which is -1 if there is no number."""
     sign = -1.0 if text[at] == _MINUS else 1.0

@@ -30,6 +30,8 @@ from geoidflow.formats.units import LENGTH_UNITS
 __all__ = ["USUAL_NAMES", "MissingColumnError", "Table", "read_table"]
 
 _HEMISPHERES = {"lon": "EW", "lat": "NS"}
+_AXES = {"lon": "x", "lat": "y"}
+_LONGEST_ID = 100
 _SUMS = ("total", "totals", "sum", "mean", "average")
 
 
@@ -119,9 +121,11 @@ def read_table(
         wanted.pop("height", None)
     given, own_names = dict(columns or {}), dict(names or {})
     if place[0] == "lon":
-        for role, other in (("lon", "x"), ("lat", "y")):
+        for role, other in _AXES.items():
             own_names[role] = (*own_names.get(role, ()), *USUAL_NAMES[role], other)
             given |= {role: given[other]} if system and other in given else {}
+    else:
+        given = {axis: given[role] for role, axis in _AXES.items() if role in given} | given
     roles = Roles(list(wanted), given, own_names)
     with unpacked(path) as plain:
         sheet = read_sheet(plain, lru_cache(maxsize=None)(roles.knows), encoding)
@@ -161,6 +165,8 @@ def read_table(
             "as UTF-8."
         )
     ids, kept_sheet = words.pop("id", None), sheet if keep_columns else None
+    if ids and max(map(len, ids)) > _LONGEST_ID:
+        ids = [name[:_LONGEST_ID] for name in ids]
     return Table(
         path, numbers, ids, lines, headers, sheet.skipped, words, units, sheet.warnings, found,
         kept_sheet, native,
@@ -175,7 +181,7 @@ def _assumed(sheet: Sheet, roles: list[str], layout: Mapping[str, int] | None) -
     elif layout is None or sheet.width != max(layout.values()):
         return {}
     if "x" in roles:
-        layout = {{"lon": "x", "lat": "y"}.get(role, role): at for role, at in layout.items()}
+        layout = {_AXES.get(role, role): at for role, at in layout.items()}
     sheet.warnings.append(
         f"{sheet.path.name} has no header, so its columns were taken as {', '.join(layout)}. "
         "Set columns to be sure."
@@ -266,7 +272,7 @@ def _complete_rows(
         numbers[role][empty] = np.nan
         if empty.all() and role not in required:
             del numbers[role]
-        elif role not in sparse and (empty & kept).any():
+        elif (role not in sparse or empty.all()) and (empty & kept).any():
             sheet.skipped[f"no number for {role}"] = sheet.lines[empty & kept].tolist()
             kept &= ~empty
     if not kept.any():

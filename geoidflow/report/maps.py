@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDTH, _TALLEST = 4.1, 4.1  # inches of the map itself
-_MOST_PIXELS = 800  # along a side
+_PIXELS = 512  # along a side of the map
 _MOST_DOTS = 20_000
 
 
@@ -46,7 +46,7 @@ def map_png(grid: xr.DataArray, title: str, unit: str, *, diverging: bool = Fals
     """A PNG of a grid; ``diverging`` centres the colours on zero."""
     extent = grid_footprint(grid)
     figure, axes = _frame(extent, title)
-    down, across = (size // _MOST_PIXELS + 1 for size in grid.shape)
+    down, across = (max(size // _PIXELS, 1) for size in grid.shape)
     bounds = (extent.west, extent.east, extent.south, extent.north)
     colours = _colours(grid.values, diverging)
     values = grid.values[down // 2 :: down, across // 2 :: across]
@@ -58,7 +58,7 @@ def map_png(grid: xr.DataArray, title: str, unit: str, *, diverging: bool = Fals
 
 def values_png(lon: Floats, lat: Floats, values: Floats, region: Window, unit: str) -> bytes:
     """A PNG of signed values at points."""
-    figure, axes = _frame(region.widened(3000 * (region.north - region.south)), "")
+    figure, axes = _frame(_padded(region), "")
     order = np.argsort(np.abs(values))[:: values.size // _MOST_DOTS + 1]
     style: dict[str, Any] = {"s": 4, "linewidths": 0}
     if values.size < 1000:
@@ -68,29 +68,23 @@ def values_png(lon: Floats, lat: Floats, values: Floats, region: Window, unit: s
 
 
 def coverage_png(lon: Floats, lat: Floats, region: Window) -> bytes:
-    """A PNG of where stations are, with the region's outline. Many are shown as their density."""
-    from matplotlib.colors import LogNorm
-
-    corners = (
-        np.append(lon, (region.west, region.east)),
-        np.append(lat, (region.south, region.north)),
-    )
-    shown = Window.around(*corners)
-    shown = shown.widened(2000 * (shown.north - shown.south))
+    """A PNG of where stations are, with the region's outline."""
+    across, up = np.array([region.west, region.east]), np.array([region.south, region.north])
+    shown = _padded(Window.around(np.append(lon, across), np.append(lat, up)))
     figure, axes = _frame(shown, "")
-    outline = np.array([region.west, region.east])[[0, 1, 1, 0, 0]]
-    axes.plot(outline, np.array([region.south, region.north])[[0, 0, 1, 1, 0]], color="#d55e00")
-    if lon.size <= _MOST_DOTS:
-        axes.plot(lon, lat, ".", color="#1f3b73", markersize=3 if lon.size < 3000 else 1, zorder=1)
-        return as_png(figure)
-    counts, north, east = np.histogram2d(lat, lon, int(np.clip(np.sqrt(lon.size) / 6, 20, 150)))
-    areas = 111.2**2 * np.diff(east)[0] * np.degrees(np.diff(np.sin(np.radians(north))))
-    density = np.where(counts > 0, 100 * counts / areas[:, None], np.nan)
-    # At least a factor of ten, so that an even coverage looks even.
-    low, high = np.nanmin(density), np.nanmax(density)
-    spread = max(np.sqrt(10 * low / high), 1)
-    mesh = axes.pcolormesh(east, north, density, norm=LogNorm(low / spread, high * spread))
-    return _with_scale(figure, axes, mesh, "stations per 100 km²", logarithmic=True)
+    # Of the stations within a pixel, one is enough.
+    column = (_PIXELS * (lon - shown.west) / (shown.east - shown.west)).astype(int)
+    row = (_PIXELS * (lat - shown.south) / (shown.north - shown.south)).astype(int)
+    drawn = np.unique(row * _PIXELS + column, return_index=True)[1]
+    size = float(np.clip(300 / np.sqrt(drawn.size), 1.8, 5))
+    axes.plot(lon[drawn], lat[drawn], "o", color="#2f6690", markersize=size / 1.5, mew=0)
+    axes.plot(across[[0, 1, 1, 0, 0]], up[[0, 0, 1, 1, 0]], color="#e8820c", linewidth=2)
+    return as_png(figure)
+
+
+def _padded(shown: Window) -> Window:
+    across, up = 0.03 * (shown.east - shown.west), 0.03 * (shown.north - shown.south)
+    return Window(shown.west - across, shown.east + across, shown.south - up, shown.north + up)
 
 
 def _frame(shown: Window, title: str) -> tuple["Figure", "Axes"]:
@@ -119,17 +113,9 @@ def _colours(values: Floats, diverging: bool) -> dict[str, Any]:
     return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
 
 
-def _with_scale(
-    figure: "Figure", axes: "Axes", coloured: Any, unit: str, logarithmic: bool = False
-) -> bytes:
-    from matplotlib.ticker import LogLocator
-
+def _with_scale(figure: "Figure", axes: "Axes", coloured: Any, unit: str) -> bytes:
     across, up = figure.get_size_inches()
     box = axes.get_position()
-    height = max(box.height * up, 1.6)
-    scale = place_axes(figure, box.x1 * across + 0.12, 0.55, 0.15, height)
-    ticks = LogLocator(subs=(1, 2, 5)) if logarithmic else None
-    bar = figure.colorbar(coloured, cax=scale, ticks=ticks, format="%g")
-    bar.minorticks_off()
-    bar.set_label(unit, parse_math=False)
+    scale = place_axes(figure, box.x1 * across + 0.12, 0.55, 0.15, max(box.height * up, 1.6))
+    figure.colorbar(coloured, cax=scale, format="%g").set_label(unit, parse_math=False)
     return as_png(figure)

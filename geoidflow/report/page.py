@@ -97,7 +97,7 @@ def shown(value: Any) -> str:
     return "; ".join(map(shown, value)) if isinstance(value, list | tuple) else str(value)
 
 
-def listings_of(title: str, facts: Mapping[str, Any]) -> list[Picture | Listing]:
+def listings_of(title: str, facts: Mapping[str, Any], captions: Mapping[str, str]) -> list[Picture | Listing]:
     """A step's facts as tables: one of single values, and one for each list of rows."""
     single, tables = [], list[Picture | Listing]()
     for key, value in facts.items():
@@ -105,11 +105,12 @@ def listings_of(title: str, facts: Mapping[str, Any]) -> list[Picture | Listing]
             keys = list(dict.fromkeys(name for row in value for name in row))
             rows = [[shown(row.get(name)) for name in keys] for row in value[:_MOST_ROWS]]
             more = f"The first {len(rows)} of {len(value):,}." * (len(value) > len(rows))
+            more = f"{captions.get(key, '')} {more}"
             header = [_label(name) for name in keys]
             tables.append(Listing(_label(key).capitalize(), header, rows, more, len(keys) > 5))
         elif value not in ([], {}, None):
             single.append((_label(key), shown(value)))
-    return [Listing(title, (), single), *tables] if single else tables
+    return [Listing(title, (), single, captions.get("", "")), *tables] if single else tables
 
 
 def _label(key: str) -> str:

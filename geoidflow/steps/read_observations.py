@@ -74,6 +74,7 @@ def read_observations(config: Config, terrain: xr.Dataset) -> xr.Dataset:
         paths = locate(entry.source, f"{key}.source")
         tables = [_read(path, entry, config.region.data_window) for path in paths]
         parts = [_stations(config, entry, key, table, terrain) for table in tables]
+        _skip_repeats(parts)
         used = sum(part.columns["line"].size for part in parts)
         for part in parts:
             told = {why: lines for why, lines in part.skipped.items() if why != _OUTSIDE}
@@ -176,7 +177,6 @@ def _stations(
             entry, key, window, rows
         )
         rows.skip(np.isnan(rows.columns["value"]), "dynamic_topography has no value there")
-    rows.skip(_repeats(rows), "duplicates of earlier rows")
     return rows
 
 
@@ -254,10 +254,13 @@ def _dynamic_topography(
     return heights
 
 
-def _repeats(rows: _Rows) -> Booleans:
-    """Rows that equal an earlier one in position and value; they would count twice."""
-    keys = np.stack([rows.columns[name] for name in ("value", "height", "lat", "lon")])
-    return repeated(keys)
+def _skip_repeats(parts: list[_Rows]) -> None:
+    """Rows of a set that equal an earlier one in position and value would count twice."""
+    roles = ("value", "height", "lat", "lon")
+    keys = [np.stack([part.columns[role] for role in roles]) for part in parts]
+    ends = np.cumsum([block.shape[1] for block in keys])[:-1]
+    for part, twice in zip(parts, np.split(repeated(np.hstack(keys)), ends), strict=True):
+        part.skip(twice, "duplicates of earlier rows")
 
 
 def _nothing_near(config: Config, key: str, tables: list[Table], warnings: list[str]) -> InputError:

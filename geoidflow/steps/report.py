@@ -30,8 +30,19 @@ _OPTIONAL = {
     "ellipsoid_fit": "Best-fitting ellipsoid",
 }
 _PARTS = {
-    "geoid_residual": ("The observations' part", "What they add to the model and the terrain."),
-    "geoid_terrain": ("The terrain's part", "What it adds to the global model."),
+    "geoid_residual": ("The observations' part", "Of the geoid, beyond model and terrain."),
+    "geoid_terrain": ("The terrain's part", "Of the geoid, beyond the global model."),
+}
+_CAPTIONS = {
+    "continuation": {
+        "prior": "The signal that the residuals were found to hold, by spherical harmonic degree.",
+        "sets": "The noise that each set was weighted by.",
+    },
+    "height_datums": {
+        "datums": "How far each datum's zero lies above W₀. Metres; potentials in m²/s².",
+        "differences": "How far one datum's zero lies above another's. Metres; potentials in m²/s².",
+    },
+    "ellipsoid_fit": {"": "Lengths in metres, angles in degrees."},
 }
 _MOST_HISTOGRAMS = 6
 
@@ -45,7 +56,7 @@ def compose_report(results: Results) -> Report:
         _regularisation(results),
         control_section(results),
         *(
-            Section(title, blocks=listings_of("Summary", summary[key]))
+            Section(title, blocks=listings_of("Summary", summary[key], _CAPTIONS.get(key, {})))
             for key, title in _OPTIONAL.items()
             if summary.get(key)
         ),
@@ -121,7 +132,7 @@ def _observations(results: Results) -> Section | None:
         for facts in results.summary["observations"]
     ]
     blocks: list[Picture | Listing] = [
-        Picture(coverage, "Station coverage", "The orange frame is the region."),
+        Picture(coverage, "Station coverage", f"{stations.sizes['station']:,} in all. The orange frame is the region."),
         Listing("Rows", ("set", "read", "used", "skipped"), counts),
     ]
     for index, (entry, members) in enumerate(each_set(results.config, stations)):
@@ -159,7 +170,7 @@ def _regularisation(results: Results) -> Section | None:
         )
         blocks.append(Picture(png, "Alpha curve", caption))
     text = "Alpha weighs smoothness against the fit to the observations: larger is smoother."
-    return Section("Regularisation", text, blocks + listings_of("Solution", facts))
+    return Section("Regularisation", text, blocks + listings_of("Solution", facts, _CAPTIONS["continuation"]))
 
 
 def _change(results: Results) -> Section | None:
@@ -187,7 +198,7 @@ def _provenance(results: Results) -> Section:
     blocks: list[Picture | Listing] = [
         Listing("Inputs", ("key", "file", "SHA-256"), inputs, wide=True),
         *([Listing("Steps", ("step", "status", "seconds"), steps)] if steps else []),
-        *listings_of("Software", software),
+        *listings_of("Software", software, {}),
     ]
     config = yaml.safe_dump(json.loads(attributes["config"]), sort_keys=False, allow_unicode=True)
     return Section("Provenance", blocks=blocks, folded={"The config, with all defaults": config})
