@@ -169,7 +169,9 @@ def test_a_grid_of_cells_has_a_value_at_the_poles():
 
 
 def test_a_grid_from_229_to_300_degrees_is_asked_for_minus_119(tmp_path):
-    path = gtx(tmp_path / "a.gtx", plane(np.arange(229, 301), np.arange(24, 51)[:, None]), 229, 24, 1)
+    path = gtx(
+        tmp_path / "a.gtx", plane(np.arange(229, 301), np.arange(24, 51)[:, None]), 229, 24, 1
+    )
     for window in (None, Window(-120, -118, 30, 40)):
         assert sample_grid(read_grid(path, window=window), -119, 35.5) == plane(241, 35.5)
 
@@ -217,7 +219,9 @@ def test_a_projected_grid_is_resampled_in_place(tmp_path, name, crs, lon, lat):
     if name == "a.tif":
         with_gdal(tmp_path / name, values, west, north, 1000, crs=crs)
     else:
-        pd.DataFrame({"x": x.flat, "y": y.flat, "z": values.flat}).to_csv(tmp_path / name, index=False)
+        pd.DataFrame({"x": x.flat, "y": y.flat, "z": values.flat}).to_csv(
+            tmp_path / name, index=False
+        )
         with pytest.raises(InputError, match="set crs"):
             read_grid(tmp_path / name)
     window = Window(lon - 0.2, lon + 0.2, lat - 0.2, lat + 0.2)
@@ -235,7 +239,10 @@ def peak_bytes(work):
 
 
 def test_only_the_window_of_a_large_file_is_read(tmp_path):
-    path, size = tmp_path / "a.tif", {"width": 86_400, "height": 43_200, "count": 1, "dtype": "i2"}
+    path, size = (
+        tmp_path / "a.tif",
+        {"width": 86_400, "height": 43_200, "count": 1, "dtype": "int16"},
+    )
     place = {"crs": "EPSG:4326", "transform": rasterio.Affine(1 / 240, 0, -180, 0, -1 / 240, 90)}
     with rasterio.open(path, "w", "GTiff", tiled=True, sparse_ok=True, **size, **place) as file:
         file.write(np.full((240, 240), 5, "i2"), 1, window=((9840, 10_080), (45_600, 45_840)))
@@ -291,9 +298,13 @@ def test_published_grids(third_party, name, shape, west, north, north_west, sout
 
 def test_ngas_egm96_grid_gives_ngas_check_values(third_party):
     points = pd.read_csv(third_party / "global/egm96_nga.csv")
-    found = sample_grid(read_grid(third_party / "global/egm96_15.gtx"), points["lon"], points["lat"])
+    found = sample_grid(
+        read_grid(third_party / "global/egm96_15.gtx"), points["lon"], points["lat"]
+    )
     # NGA interpolates with splines; PROJ, like us, does so bilinearly.
     np.testing.assert_allclose(found, points["N_intpt_m"], atol=0.06)
     pipeline = f"+proj=vgridshift +multiplier=1 +grids={third_party / 'global/egm96_15.gtx'}"
-    by_proj = pyproj.Transformer.from_pipeline(pipeline).transform(points.lon, points.lat, np.zeros(6))
+    by_proj = pyproj.Transformer.from_pipeline(pipeline).transform(
+        points.lon, points.lat, np.zeros(6)
+    )
     np.testing.assert_allclose(found, by_proj[2], atol=1e-5)

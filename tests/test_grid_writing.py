@@ -82,7 +82,11 @@ def test_the_description_is_kept_and_cannot_break_a_header(tmp_path, suffix):
     grid.attrs["title"] = "Zürich\nend_of_head\nnrows = 9"
     write_grid(grid, tmp_path / f"a{suffix}")
     read = read_grid(tmp_path / f"a{suffix}")
-    assert (read.shape, read.attrs["units"], read.attrs["tide_system"]) == ((3, 3), "m", "zero_tide")
+    assert (read.shape, read.attrs["units"], read.attrs["tide_system"]) == (
+        (3, 3),
+        "m",
+        "zero_tide",
+    )
 
 
 def test_a_real_value_is_not_written_as_gtxs_no_data(tmp_path):

@@ -75,7 +75,9 @@ def test_the_hybrid_is_written_apart_and_fits_the_control(run):
     for name, expected in (("geoid", facts), ("hybrid_geoid", facts["hybrid"]["residuals"])):
         proj = pyproj.Transformer.from_pipeline(f"+proj=vgridshift +grids={out / name}.tif")
         left = proj.transform(points["lon"], points["lat"], points["control"])[2]
-        assert (left.mean(), left.std(ddof=1)) == pytest.approx((expected["mean"], expected["std"]), abs=1e-4)
+        assert (left.mean(), left.std(ddof=1)) == pytest.approx(
+            (expected["mean"], expected["std"]), abs=1e-4
+        )
     assert abs(facts["hybrid"]["residuals"]["mean"]) < 0.01 < facts["mean"]
     assert [fit["parameters"] for fit in results.summary["control"][0]["fits"]] == [1, 3, 4, 5, 7]
 

@@ -112,7 +112,12 @@ def test_convert_goes_through_every_format(result):
 
 def test_check_tells_how_each_input_was_read(tmp_path):
     told = command("check", small_project(tmp_path))
-    for words in ("degree 8, zero_tide", '41 x 41 cells of 360"', "400 of 400 rows", "columns lon 1"):
+    for words in (
+        "degree 8, zero_tide",
+        '41 x 41 cells of 360"',
+        "400 of 400 rows",
+        "columns lon 1",
+    ):
         assert words in told
     larger = command("check", tmp_path / "run.yaml", "--set", "region.spacing=0.0005")
     small, large = (float(text.split("about ")[1].split()[0]) for text in (told, larger))

@@ -39,7 +39,9 @@ def test_a_fit_absorbs_its_own_surface_and_a_smaller_one_does_not(count):
 
 def test_leave_one_out_equals_refitting():
     lon, lat = np.radians([LON, LAT])
-    design = np.column_stack([lon**0, np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    design = np.column_stack(
+        [lon**0, np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    )
     expected = [
         NOISE[i] - design[i] @ np.linalg.lstsq(np.delete(design, i, 0), np.delete(NOISE, i))[0]
         for i in range(40)
@@ -56,7 +58,7 @@ def test_a_tilt_is_the_same_ppm_at_every_length():
     lat = np.linspace(45, 48, 60)
     rows = baseline_errors(np.full(60, 9.0), lat, 2e-6 * 111_195 * lat)
     assert sum(row["pairs"] for row in rows) == 60 * 59 / 2
-    assert all(2 <= row["ppm"] < 2.1 for row in rows)
+    assert all(row["ppm"] == pytest.approx(2, rel=1e-4) for row in rows)
     assert all(row["from_km"] < row["mean_km"] <= row["to_km"] for row in rows)
 
 

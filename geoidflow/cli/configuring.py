@@ -24,7 +24,9 @@ def init(
     target = directory / "geoidflow.yaml"
     for existing in (target, directory, *directory.parents):
         if existing.is_file() or (existing == target and target.exists()):
-            raise InputError(f"{existing} exists already and is left as it is. Name another folder.")
+            raise InputError(
+                f"{existing} exists already and is left as it is. Name another folder."
+            )
     directory.mkdir(parents=True, exist_ok=True)
     template = resources.files("geoidflow.config").joinpath("template.yaml").read_bytes()
     (directory / _SCHEMA).write_text(config_schema(), encoding="utf-8")

@@ -120,12 +120,16 @@ def open_netcdf_grid(path: Path, variable: str | None) -> Iterator[Raster]:
     """A variable over two coordinate axes. In a run's geoid.nc it is ``geoid`` unless named."""
     with ExitStack() as stack:
         with _sound(path, "netCDF"):
+            # netCDF's own library reads what a classic file lacks as zeros; SciPy's notices.
+            if head_of(path, 4) in (b"CDF\x01", b"CDF\x02"):
+                from scipy.io import netcdf_file
+
+                netcdf_file(path, mmap=True).close()
             dataset = stack.enter_context(open_netcdf(path))
             stored = sum(
                 data.size * np.dtype(data.encoding.get("dtype", "i1")).itemsize
                 for data in dataset.variables.values()
             )
-            # The library reads what a classic file lacks as zeros.
             if head_of(path, 3) == b"CDF" and path.stat().st_size < stored:
                 raise InputError(f"{path} is cut off. Fetch it again.")
             old_gmt = {"x_range", "y_range", "dimension", "z"} <= set(dataset.variables)

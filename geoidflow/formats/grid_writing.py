@@ -235,7 +235,8 @@ def _write_gravsoft(grid: xr.DataArray, path: Path) -> None:
 
 
 def _write_xyz(grid: xr.DataArray, path: Path) -> None:
-    _write_lines(path, ["# lon lat value"], _listed(grid, np.nan))
+    """Longitude, latitude, value. Any header would stop either GDAL or other programs."""
+    _write_lines(path, _listed(grid, np.nan))
 
 
 def _write_esri(grid: xr.DataArray, path: Path) -> None:

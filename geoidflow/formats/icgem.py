@@ -26,6 +26,7 @@ _BLOCK = 1 << 21
 _WORTH_COMPILING = 500_000  # bytes
 _POWERS = np.array([float(f"1e{power}") for power in range(300)])
 _NGA_LINE = re.compile(rb"\s*\d+\s+\d+(\s+[-+]?[\d.]+([eEdD][-+]?\d+)?){2}\s")
+_OPEN_NUMBER = re.compile(rb"^(gfc)?(\s*[-+.\deEdD]+\s){3}\s*[-+.\d]+([eEdD][-+]?\d?)?$")
 _VARIABLE_KEYS = ("gfct", "trnd", "dot", "acos", "asin")
 _TIDE_SYSTEMS: dict[str, TideSystem] = {
     "tidefree": "tide_free",
@@ -119,6 +120,8 @@ def _read_header(path: Path, file: IO[bytes]) -> tuple[dict[str, str] | None, in
     header: dict[str, str] = {}
     for number in range(1, 20_000):
         place, line = file.tell(), file.readline(10_000).decode("latin-1").strip().lower()
+        if file.tell() == place:
+            break
         if re.match(r"gfct?\s+\d+\s+\d+\s", line):
             file.seek(place)
             return header, number - 1
@@ -169,8 +172,7 @@ def _blocks(path: Path, file: IO[bytes]) -> Iterator[bytes]:
     while block := file.read(_BLOCK) + file.readline(10_000):
         *_, before, last = [b"", *block[-1000:].split(b"\n")]
         # A number that lost its exponent is still a number.
-        exponents = [re.search(rb"([eEdD][-+]\d\d|\s0|\s0\.0)\s*$", x) for x in (before, last)]
-        if last.strip() and exponents[0] and not exponents[1] and len(last) < len(before):
+        if re.search(rb"[eEdD][-+]\d\d\s*$", before) and _OPEN_NUMBER.match(last):
             raise InputError(f"{path} is cut off in its last line. Fetch it again.")
         yield block
 
@@ -283,13 +285,13 @@ def _check_complete(
     lacking = np.minimum(degrees, order) + 1 - np.bincount(n)[2:]
     # A list by degrees breaks off in its last degree, one by orders in its last order.
     by_degree = lacking[-1] > 0 and not lacking[:-1].any()
-    by_order = lacking[-1] > 0 and (m < order).sum() > degree and lacking.max() == 1
+    by_order = lacking[-1] > 0 and lacking.max() == 1 and (np.diff(lacking) >= 0).all()
     if by_degree or by_order or (degree == order + 1 and ordered and m[-1] == order > 2):
         raise cut
     # EGM2008 and its kin reach degree 2190 but only order 2159.
     if lacking.any() or order < min(degree, 2159):
         absent = int((degrees + 1).sum() - (n >= 2).sum())
-        if order > 2 and not lacking.any() and (np.diff(m) >= 0).all():
+        if order > 0 and not lacking.any() and (np.diff(m) >= 0).all():
             raise cut
         warnings.append(f"{path.name} lacks {absent:,} coefficients, which count as zero.")
     return degree

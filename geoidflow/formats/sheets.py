@@ -165,7 +165,11 @@ def _find_separator(every: list[str]) -> str:
         joined = any(re.fullmatch(r"-?\d+\.\d+( +-?\d+\.?\d*)+", cell) for cell in cells)
         named = any(re.search(r"[^\W\d] ", cell) for cell in cells)
         return _BLANKS if (uneven or joined) and not named else found
-    if found == "," and words and ("," not in lines[0] or _is_row(lines[0].split())):
+    if (
+        found == ","
+        and len(words) >= 0.6 * most > 0
+        and ("," not in lines[0] or _is_row(lines[0].split()))
+    ):
         decimals = sum("," in word and parse_number(word) is not None for word in words[-1])
         return _BLANKS if decimals == "".join(words[-1]).count(",") else found
     return found

@@ -97,7 +97,9 @@ def shown(value: Any) -> str:
     return "; ".join(map(shown, value)) if isinstance(value, list | tuple) else str(value)
 
 
-def listings_of(title: str, facts: Mapping[str, Any], captions: Mapping[str, str]) -> list[Picture | Listing]:
+def listings_of(
+    title: str, facts: Mapping[str, Any], captions: Mapping[str, str]
+) -> list[Picture | Listing]:
     """A step's facts as tables: one of single values, and one for each list of rows."""
     single, tables = [], list[Picture | Listing]()
     for key, value in facts.items():

@@ -132,7 +132,11 @@ def _observations(results: Results) -> Section | None:
         for facts in results.summary["observations"]
     ]
     blocks: list[Picture | Listing] = [
-        Picture(coverage, "Station coverage", f"{stations.sizes['station']:,} in all. The orange frame is the region."),
+        Picture(
+            coverage,
+            "Station coverage",
+            f"{stations.sizes['station']:,} in all. The orange frame is the region.",
+        ),
         Listing("Rows", ("set", "read", "used", "skipped"), counts),
     ]
     for index, (entry, members) in enumerate(each_set(results.config, stations)):
@@ -170,7 +174,9 @@ def _regularisation(results: Results) -> Section | None:
         )
         blocks.append(Picture(png, "Alpha curve", caption))
     text = "Alpha weighs smoothness against the fit to the observations: larger is smoother."
-    return Section("Regularisation", text, blocks + listings_of("Solution", facts, _CAPTIONS["continuation"]))
+    return Section(
+        "Regularisation", text, blocks + listings_of("Solution", facts, _CAPTIONS["continuation"])
+    )
 
 
 def _change(results: Results) -> Section | None:

@@ -57,10 +57,17 @@ def _terrain(config: Config, found: Mapping[str, Any]) -> Iterator[tuple[str, st
         yield "Terrain", "none"
         return
     facts = found["terrain"]
-    cells = '{columns} x {rows} cells of {spacing_seconds[0]:g}" x {spacing_seconds[1]:g}", {extent}'
-    density = " to ".join(f"{value:.0f}" for value in facts.get("density", [config.terrain.density]))
+    cells = (
+        '{columns} x {rows} cells of {spacing_seconds[0]:g}" x {spacing_seconds[1]:g}", {extent}'
+    )
+    density = " to ".join(
+        f"{value:.0f}" for value in facts.get("density", [config.terrain.density])
+    )
     yield "Terrain", cells.format_map(facts)
-    yield "", "{lowest:.0f} to {highest:.0f} m, read as {unit}; ".format_map(facts) + f"{density} kg/m³"
+    yield (
+        "",
+        "{lowest:.0f} to {highest:.0f} m, read as {unit}; ".format_map(facts) + f"{density} kg/m³",
+    )
 
 
 def _observations(facts: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

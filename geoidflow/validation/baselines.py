@@ -36,6 +36,10 @@ def baseline_errors(lon: Floats, lat: Floats, difference: Floats) -> list[dict[s
             rms, mean = float(np.sqrt(np.mean(errors[pairs] ** 2))), float(lengths[pairs].mean())
             rows.append(
                 {"from_km": shortest, "to_km": longest, "pairs": int(pairs.sum())}
-                | {"mean_km": mean, "rms": rms, "ppm": 1000 * rms / mean}
+                | {
+                    "mean_km": mean,
+                    "rms": rms,
+                    "ppm": 1000 * rms / float(np.sqrt(np.mean(lengths[pairs] ** 2))),
+                }
             )
     return rows
