@@ -2,6 +2,7 @@
 
 import gzip
 import math
+import re
 import struct
 import zipfile
 from importlib import resources
@@ -95,7 +96,7 @@ def test_a_zip_is_read_past_its_readme(tmp_path):
 def test_unnormalised_coefficients_are_normalised(tmp_path):
     cosine, sine = coefficients()
     lines = ""
-    for n, m in ((n, m) for n in range(2, 5) for m in range(n + 1)):
+    for n, m in np.argwhere(np.tri(5))[3:].tolist():
         ratio = math.factorial(n - m) / math.factorial(n + m)
         factor = math.sqrt((2 if m else 1) * (2 * n + 1) * ratio)
         lines += f"gfc {n} {m} {factor * cosine[n, m]:.16e} {factor * sine[n, m]:.16e}\n"
@@ -215,11 +216,20 @@ def test_published_static_models_give_every_listed_number(third_party, name, deg
 
 
 @pytest.mark.parametrize("name", ["EIGEN-6S4-v2-truncated", "eigen-6s-truncated"])
-def test_published_time_variable_models_agree_with_shtools(third_party, name):
+def test_published_time_variable_models_agree_with_shtools(third_party, tmp_path, name):
     from pyshtools.shio import read_icgem_gfc
 
     path = third_party / "formats" / name
-    expected = read_icgem_gfc(str(path), epoch="20120101", encoding="latin-1", quiet=True)[0]
+    # SHTOOLS takes one interval only.
+    valid = [
+        line
+        for line in path.read_text("latin-1").splitlines(keepends=True)
+        if not (dates := re.findall(r" (\d{8}\.\d{4})", line))
+        or dates[0] <= "20120101.0000" < dates[-1]
+    ]
+    expected = read_icgem_gfc(
+        str(saved(tmp_path, "".join(valid))), epoch="20120101", encoding="utf-8", quiet=True
+    )[0]
     model = read_model(path, epoch=2012.0)
     # It reads the time of day in an interval's start as a fraction of a day.
     np.testing.assert_allclose([model.cosine, model.sine], expected, rtol=0, atol=1e-12)

@@ -273,8 +273,12 @@ def test_a_grid_that_is_too_fine_is_averaged_without_a_shift(tmp_path):
 )
 def test_an_absurd_size_is_refused_in_little_memory(tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
-    refusal, peak = peak_bytes(lambda: pytest.raises(InputError, read_grid, tmp_path / name))
-    assert refusal.match("claims|asks for|unpacks to") and peak < 30e6
+
+    def refused():
+        with pytest.raises(InputError, match=r"claims|asks for|unpacks to"):
+            read_grid(tmp_path / name)
+
+    assert peak_bytes(refused)[1] < 30e6
 
 
 @pytest.mark.parametrize(

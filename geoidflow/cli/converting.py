@@ -64,9 +64,8 @@ def convert(
     for warning in loaded.warnings:
         warn(warning)
     extent = Window.around(values["lon"].values, values["lat"].values)
-    say(
-        f"Wrote {out}: {values.name or 'grid'}, {values.shape[1]} x {values.shape[0]} nodes, {extent}."
-    )
+    rows, count = values.shape
+    say(f"Wrote {out}: {values.name or 'grid'}, {count} x {rows} nodes, {extent}.")
 
 
 @commands.command()

@@ -9,10 +9,10 @@ from pydantic import AfterValidator, Field, PositiveInt, model_validator
 
 from geoidflow.config.base import LOOSE, Section, Text, text_validator
 from geoidflow.config.sources import ModelSource, Source
+from geoidflow.formats.coefficient_lines import decimal_year
 from geoidflow.formats.columns import GRAVSOFT_COLUMNS
-from geoidflow.formats.icgem import decimal_year
 from geoidflow.formats.units import DENSITY_UNITS, LENGTH_UNITS, find_unit
-from geoidflow.harmonics.legendre import HIGHEST_DEGREE
+from geoidflow.harmonics.model import HIGHEST_DEGREE
 from geoidflow.reference.tides import TideSystem
 
 Role = Literal["lon", "lat", "x", "y", "z", "height", "value", "sigma", "id"]

@@ -149,7 +149,8 @@ def _opened(
 
 def _open_xyz(path: Path, columns: Mapping[str, str | int] | None, crs: str | None) -> Raster:
     given = dict(columns or {})
-    given |= {"value": given[role] for role in ("z", "height") if role in given}
+    if other := given.get("z") or given.get("height"):
+        given.setdefault("value", other)
     table = read_table(
         path,
         optional=(),

@@ -56,11 +56,12 @@ def _listed_points(path: Path, listed: Listed, variable: str | None, with_height
         "lat": listed.y,
         "value": listed.columns[listed.name(path, variable)],
     }
-    stated = [name for name in listed.columns if name.endswith("_height") and with_height]
-    numbers |= {"height": listed.columns[name] for name in stated}
+    stated = next((name for name in listed.columns if name.endswith("_height")), None)
+    headers = {}
+    if stated and with_height:
+        numbers["height"], headers["height"] = listed.columns[stated], stated
     kept = np.flatnonzero(np.isfinite(list(numbers.values())).all(axis=0))
     numbers = {role: values[kept] for role, values in numbers.items()}
-    headers = {"height": name for name in stated}
     return Table(
         path, numbers, None, kept + listed.first_line, headers, units=_units(listed.attributes)
     )

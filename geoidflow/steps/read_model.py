@@ -9,8 +9,7 @@ from geoidflow.config.inputs import Model
 from geoidflow.config.run import Config
 from geoidflow.errors import InputError
 from geoidflow.formats.coefficients import PACKAGED_CHECKSUMS, read_model_with_warnings
-from geoidflow.harmonics.legendre import HIGHEST_DEGREE
-from geoidflow.harmonics.model import GravityModel
+from geoidflow.harmonics.model import HIGHEST_DEGREE, GravityModel
 from geoidflow.reference.tides import TideSystem
 from geoidflow.storage.sources import checksums, locate
 

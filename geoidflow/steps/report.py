@@ -40,7 +40,7 @@ _CAPTIONS = {
     },
     "height_datums": {
         "datums": "How far each datum's zero lies above W₀. Metres; potentials in m²/s².",
-        "differences": "How far one datum's zero lies above another's. Metres; potentials in m²/s².",
+        "differences": "How far one zero lies above another. Metres; potentials in m²/s².",
     },
     "ellipsoid_fit": {"": "Lengths in metres, angles in degrees."},
 }
@@ -121,8 +121,12 @@ def _observations(results: Results) -> Section | None:
     stages = {"after the model": stations["after_model"].values}
     if results.config.terrain:
         stages["after the terrain"] = stations["residual"].values
-    solved = results.steps.get("continue_downward")
-    if solved is not None and solved["misfit"].size == stations["residual"].size:
+    solved = results.steps.get("continue_downward", results.steps.get("integrate"))
+    if (
+        solved is not None
+        and "misfit" in solved
+        and solved["misfit"].size == stations["residual"].size
+    ):
         stages["after the solution"] = solved["misfit"].values
     coverage = coverage_png(
         *(stations[x].values for x in ("lon", "lat")), results.config.region.window
@@ -163,7 +167,7 @@ def _statistics(values: Floats) -> list[str]:
 
 
 def _regularisation(results: Results) -> Section | None:
-    facts = dict(results.summary.get("continuation") or {})
+    facts = dict(results.summary.get("continuation") or results.summary.get("gridding") or {})
     if not facts:
         return None
     curve, blocks = facts.pop("alpha_curve", None), list[Picture | Listing]()
@@ -174,9 +178,8 @@ def _regularisation(results: Results) -> Section | None:
         )
         blocks.append(Picture(png, "Alpha curve", caption))
     text = "Alpha weighs smoothness against the fit to the observations: larger is smoother."
-    return Section(
-        "Regularisation", text, blocks + listings_of("Solution", facts, _CAPTIONS["continuation"])
-    )
+    title = "Regularisation" if "continuation" in results.summary else "Gridding by collocation"
+    return Section(title, text, blocks + listings_of("Solution", facts, _CAPTIONS["continuation"]))
 
 
 def _change(results: Results) -> Section | None:
