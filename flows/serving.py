@@ -33,7 +33,7 @@ def _run_name() -> str:
 
 
 @flow(name="geoid", flow_run_name=_run_name, persist_result=False)
-def geoid_from_file(
+def geoid_flow(
     config: str, out: str | None = None, overrides: list[str] | None = None, force: bool = False
 ) -> None:
     """Read a config and its inputs afresh, compute what has changed, and publish the geoid.
@@ -95,7 +95,7 @@ def serve_configs(
 def _deployment(path: Path, config: Config, out: Path | None, overrides: Sequence[str]) -> Any:
     schedule = config.schedule
     try:
-        return geoid_from_file.to_deployment(
+        return geoid_flow.to_deployment(
             _deployment_name(config),
             schedules=[Cron(schedule.cron, timezone=schedule.timezone)] if schedule else [],
             paused=False,  # the last `serve` paused it when it stopped

@@ -142,10 +142,10 @@ class Cluster:
         self, client: Any, futures: dict[Any, int], outcomes: dict[int, Any], total: int
     ) -> None:
         """Take in outcomes as they arrive, but for tasks whose input was lost with a worker."""
-        last_seen = time.monotonic()
+        start = last_seen = time.monotonic()
         while futures:
-            with contextlib.suppress(TimeoutError, CancelledError):
-                distributed.wait(list(futures), timeout=0.5)
+            # Dask's own wait works only with a default client, which would affect the user's code.
+            time.sleep(min(0.005 + 0.1 * (time.monotonic() - start), 0.25))
             ended = [future for future in futures if future.status not in ("pending", "lost")]
             for future in ended:
                 with contextlib.suppress(TimeoutError):  # lost just now, and being made again

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import xarray as xr
 
+from geoidflow.config.analyses import AnalysisKeys
 from geoidflow.config.run import Config
-from geoidflow.steps.analyses import requested_analyses
 from geoidflow.steps.changes import values_digest
 from geoidflow.steps.recipes import step_recipe
 from geoidflow.storage.checkpoints import Checkpoint, checkpoint_key
@@ -92,6 +92,10 @@ def validate(run: Run, result: Checkpoint) -> Checkpoint:
 
 def analyse(run: Run, result: Checkpoint) -> list[Checkpoint]:
     """One task for each optional step that the config asks for."""
+    if not any(getattr(run.config, key) for key in AnalysisKeys.model_fields):
+        return []  # and a cached run is spared their imports
+    from geoidflow.steps.analyses import requested_analyses
+
     return [_analysis_task(step)(run, result) for step in requested_analyses(run.config)]
 
 

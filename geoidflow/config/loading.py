@@ -53,7 +53,8 @@ def load_variant(
     try:
         return Config.model_validate(document.values, context={"folder": folder})
     except ValidationError as error:
-        raise explain(_publicly(error, document), document, Config) from None
+        problems = explain(_publicly(error, document), document, Config)
+    raise problems  # out here it keeps no link to pydantic's error, which quotes values
 
 
 def _document(config: ConfigLike) -> tuple[Document, Path]:

@@ -1,5 +1,6 @@
 """Find, download and fingerprint the input files."""
 
+import ftplib
 import glob
 import hashlib
 import os
@@ -18,7 +19,7 @@ import platformdirs
 
 from geoidflow.config.sources import Download
 from geoidflow.credentials import public_address as public_address
-from geoidflow.errors import InputError
+from geoidflow.errors import GeoidflowError, InputError
 from geoidflow.formats.coefficients import PACKAGED_CHECKSUMS
 from geoidflow.transient import TransientError
 
@@ -104,11 +105,9 @@ def _remembered_checksum(path: Path, _signature: tuple[int, ...]) -> str:
 
 
 def _download(source: Download, key: str) -> Path:
-    import ftplib
-
     import pooch
 
-    parts, shown = urlsplit(source.url), public_address(source.url)
+    parts = urlsplit(source.url)
     name = PurePosixPath(unquote(parts.path)).name.strip(".") or "download"
     folder = cache_folder() / "downloads" / source.sha256[:16]
     folder.mkdir(parents=True, exist_ok=True)
@@ -116,23 +115,29 @@ def _download(source: Download, key: str) -> Path:
     try:
         with filelock.FileLock(folder / ".lock"):
             pooch.retrieve(source.url, source.sha256, name, folder, downloader=_downloader(parts))
+        return folder / name
     except (OSError, ValueError, EOFError, ftplib.Error) as error:
-        status = getattr(getattr(error, "response", None), "status_code", None)
-        if "does not match the known hash" in str(error):
-            raise InputError(
-                f"{key}: {shown} does not have the checksum in the config. If the file was "
-                "changed on purpose, update sha256."
-            ) from None
-        refused = status in (400, 401, 403, 404, 410) or isinstance(error, ftplib.error_perm)
-        if parts.scheme == "file" or refused:
-            raise InputError(
-                f"{key}: {shown} is not to be had ({status or 'no such file'}). Correct url."
-            ) from None
-        raise TransientError(
-            f"{key}: {shown} could not be downloaded ({status or type(error).__name__}). Check "
-            "the network, or fetch the file yourself and give its path as source."
-        ) from None
-    return folder / name
+        failure = _explained(error, key, public_address(source.url))
+    # Out here it keeps no link to the error that it replaces, which holds the credentials.
+    raise failure
+
+
+def _explained(error: Exception, key: str, address: str) -> GeoidflowError:
+    status = getattr(getattr(error, "response", None), "status_code", None)
+    if "does not match the known hash" in str(error):
+        return InputError(
+            f"{key}: {address} does not have the checksum in the config. If the file was changed "
+            "on purpose, update sha256."
+        )
+    refused = status in (400, 401, 403, 404, 410) or isinstance(error, ftplib.error_perm)
+    if refused or address.startswith("file:"):
+        return InputError(
+            f"{key}: {address} is not to be had ({status or 'no such file'}). Correct url."
+        )
+    return TransientError(
+        f"{key}: {address} could not be downloaded ({status or type(error).__name__}). Check the "
+        "network, or fetch the file yourself and give its path as source."
+    )
 
 
 def _downloader(parts: SplitResult) -> Callable[[str, str, object], object] | None:
