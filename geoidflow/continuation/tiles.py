@@ -29,6 +29,7 @@ _COARSENING = 3  # fine cells to a coarse one, at least
 _MOST_COARSE_CELLS = 1_000_000
 _CELLS_PER_DEPTH = 3.6  # a band at least this deep is solved on the coarse grid
 _REACH = 16.0  # coarse cells from a tile's core to the last station that it uses
+_SETTLED = 16.0  # a band this many coarse cells deep needs little more from the tiles
 _LEFT_OVER = 0.03  # of the long bands' variance, for what the coarse solution misses
 
 
@@ -97,6 +98,8 @@ def solve_in_tiles(
 
     means, cell_of = _cell_means(rows, coarse.cell / 2, prior, ~is_long)
     coefficients, multipliers, iterations = _solve(means, long_waves, coarse, max_iterations)
+    # Waves of a few cells help to place the long ones, but the coarse grid distorts them.
+    coefficients *= np.exp(-((coarse.wavenumber * coarse.cell) ** 6))
     offset = _offsets(means.sites, multipliers)[cell_of]
     fitted = FftOperator(coarse, long_waves, image, rows.weights).forward(coefficients)
     kept = high_pass(coarse.wavenumber * MEAN_RADIUS, crossover) * coefficients
@@ -104,7 +107,7 @@ def solve_in_tiles(
 
     sites[:, covariance.OFFSET_VARIANCE] = 0
     rows = rows._replace(value=rows.value - fitted - offset)
-    variances = prior.variances * np.where(is_long, _LEFT_OVER, 1)
+    variances = prior.variances * np.where(prior.depths >= _SETTLED * coarse.cell, _LEFT_OVER, 1)
     reach = _REACH * coarse.cell
     short_waves = replace(prior, variances=variances, constant=0.0)
     settings = _Settings(short_waves, grid.cell, reach, max_iterations)
