@@ -110,10 +110,11 @@ def test_corrections_on_a_global_grid(n, m):
         spherical = geoid_from_gravity(gravity, quantity)
         corrected = spherical + ellipsoidal_correction(spherical, formula, restored_degree=0)
         print(formula, rms((corrected - geoid).sel(inner)), rms((spherical - geoid).sel(inner)))
-        assert rms((corrected - geoid).sel(inner)) < 0.15 * rms((spherical - geoid).sel(inner))
+        # 3 mm of 10 m is what cells of 2 degrees leave.
+        assert rms((corrected - geoid).sel(inner)) < 0.003 < rms((spherical - geoid).sel(inner)) / 3
         back = gravity_from_geoid(geoid, quantity)
         print(rms((back - gravity).sel(inner)) / rms(gravity))
-        assert rms((back - gravity).sel(inner)) < 1e-3 * rms(gravity)
+        assert rms((back - gravity).sel(inner)) < 2e-4 * rms(gravity)
 
 
 EGM96_CORRECTIONS = {(240, 45): -0.185, (3, 46): 0.314, (78, 5): -0.612, (145, -5): 0.443}

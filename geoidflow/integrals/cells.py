@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import erf, erfc, gammaincc
+from scipy.special import erfc, gammaincc
 
 from geoidflow.arrays import Floats
 
@@ -37,16 +37,16 @@ class Cell:
             return 2 * math.pi * (math.hypot(self.length / 2, height) - height)
         distance = np.sqrt(self._nodes[0] + self._nodes[1] + height**2)
         x = height / self._split
-        whole = 2 * math.pi * self._split * (math.exp(-x * x) / _ROOT_PI - x * erfc(x))
-        centre = erf(x) / height if height else 2 / (_ROOT_PI * self._split)
-        return float(whole + self.area * (centre - np.sum(erfc(distance / self._split) / distance)))
+        whole = 2 * math.pi * self._split * (math.exp(-x * x) / _ROOT_PI - x * math.erfc(x))
+        centre = math.erf(x) / height if height else 2 / (_ROOT_PI * self._split)
+        return whole + self.area * centre - self._total(erfc(distance / self._split) / distance)
 
     def second_moments(self) -> tuple[float, float]:
         """Its weights in the integrals of x²/l³ and y²/l³, with x eastwards and y northwards."""
         if self.at_pole:
             return math.pi * self.length / 2, math.pi * self.length / 2
         east, north = (
-            2 * _ROOT_PI * self._split - self.area * float(squares @ self._near_cubes)
+            2 * _ROOT_PI * self._split - self._total(squares * self._near_cubes)
             for squares in self._nodes
         )
         return east, north
@@ -55,12 +55,12 @@ class Cell:
         """Its weight in the integral of x²y²/l⁵."""
         squares = self._nodes[0] + self._nodes[1]
         near = gammaincc(2.5, squares / self._split**2) / squares**2.5
-        return 2 * _ROOT_PI * self._split / 3 - self.area * float(np.prod(self._nodes, 0) @ near)
+        return 2 * _ROOT_PI * self._split / 3 - self._total(self._nodes[0] * self._nodes[1] * near)
 
     def sum_of_inverse_cubes(self) -> float:
         """The sum of area/l³ over all other nodes of the plane lattice."""
         smooth = 4 * _ROOT_PI / self._split - 4 * self.area / (3 * _ROOT_PI * self._split**3)
-        return smooth + self.area * float(self._near_cubes.sum())
+        return smooth + self._total(self._near_cubes)
 
     @property
     def _split(self) -> float:
@@ -69,11 +69,17 @@ class Cell:
 
     @cached_property
     def _nodes(self) -> tuple[Floats, Floats]:
-        """x² and y² of the other nodes that the singular part reaches."""
-        counts = (math.ceil(4.5 * self._split / side) for side in (self.width, self.length))
-        column, row = np.meshgrid(*(np.arange(-count, count + 1) for count in counts))
-        others = (column != 0) | (row != 0)
-        return (column[others] * self.width) ** 2, (row[others] * self.length) ** 2
+        """x² and y² of the other nodes of one quadrant that the singular part reaches."""
+        east, north = (
+            (side * np.arange(math.ceil(4.5 * self._split / side) + 1)) ** 2
+            for side in (self.width, self.length)
+        )
+        return np.tile(east, north.size)[1:], np.repeat(north, east.size)[1:]
+
+    def _total(self, terms: Floats) -> float:
+        """Area times a sum over all four quadrants, from the terms at :attr:`_nodes`."""
+        east, north = self._nodes
+        return self.area * float(terms @ np.where(east * north > 0, 4.0, 2.0))
 
     @cached_property
     def _near_cubes(self) -> Floats:

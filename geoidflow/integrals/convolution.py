@@ -14,6 +14,7 @@ import scipy.fft
 
 from geoidflow.arrays import Floats, Integers
 from geoidflow.chunks import chunk_size, map_items
+from geoidflow.compiled import compiled
 from geoidflow.integrals.cells import Cell
 
 _COINCIDENT = 1e-12
@@ -78,7 +79,7 @@ def convolve(
     length = grid.columns if grid.circles else scipy.fft.next_fast_len(grid.columns + reach, True)
     spectra = scipy.fft.rfft(fields.reshape(-1, *fields.shape[-2:]), length)
     shared = (grid, kernel, np.concatenate([spectra.real, spectra.imag]), length)
-    size = max(chunk_size() // grid.columns, 1)
+    size = max(2 * chunk_size() // grid.columns, 1)
     chunks = [rows[start : start + size] for start in range(0, rows.size, size)]
     result = np.concatenate(map_items(_convolve_rows, shared, chunks), axis=1)
     return result.reshape(*fields.shape[:-2], rows.size, grid.columns)
@@ -95,52 +96,76 @@ def direct_sum(
     for i, row in enumerate(rows):
         band, p = _rows_within(grid, kernel.cap, row), math.sin(grid.latitude[row])
         own = kernel.innermost(grid.cell(row), p)
-        limit = math.sin(min(kernel.cap + grid.lat_steps[row], math.pi) / 2) + _COINCIDENT
+        least_cosine = math.cos(min(kernel.cap + grid.lat_steps[row], math.pi)) - _COINCIDENT
+        others, weights = places[:, band].reshape(3, -1), masses[band].ravel()
         for j, column in enumerate(columns):
-            s = np.linalg.norm(places[:, band] - places[:, row, column, None, None], axis=0) / 2
-            near = s <= limit
-            values = _values(kernel, s[near], p, places[2, band][near], grid.lat_steps[row])
-            result[i, j] = values @ masses[band][near] + own * field[row, column]
+            point = places[:, row, column]
+            near = np.flatnonzero(point @ others >= least_cosine)
+            rays = others.take(near, axis=1) - point[:, None]
+            s = np.maximum(np.sqrt(np.einsum("iq,iq->q", rays, rays)) / 2, _COINCIDENT)
+            values = kernel(s, p, others[2].take(near))
+            _confine(values, s, kernel.cap, grid.lat_steps[row])
+            result[i, j] = values @ weights.take(near) + own * field[row, column]
     return result / (4 * math.pi)
 
 
 def _convolve_rows(shared: tuple[Parallels, Kernel, Floats, int], rows: Integers) -> Floats:
     grid, kernel, spectra, length = shared
     count = spectra.shape[0] // 2
-    result = np.empty((count, rows.size, grid.columns))
+    totals = np.empty((2 * count, rows.size, spectra.shape[2]))
     for index, row in enumerate(rows):
         band = _rows_within(grid, kernel.cap, row)
-        weights = _eastern_weights(grid, kernel, row, band)
+        weights = _eastern_weights(grid, kernel, row, band, length)
         # The kernel is even in longitude, so its spectrum is twice the real part of its half's.
-        weights[:, 0] /= 2
-        if 2 * (weights.shape[1] - 1) == length:
-            weights[:, -1] /= 2
-        response = np.ascontiguousarray(scipy.fft.rfft(weights, length).real)
-        total = np.einsum("qk,fqk->fk", response, spectra[:, band])
-        sums = scipy.fft.irfft(total[:count] + 1j * total[count:], length)
-        result[:, index] = sums[:, : grid.columns] / (2 * math.pi)
-    return result
+        response = np.ascontiguousarray(scipy.fft.rfft(weights).real)
+        totals[:, index] = np.einsum("qk,fqk->fk", response, spectra[:, band])
+    # Row by row, because a batch of transforms rounds differently from a single one.
+    sums = [scipy.fft.irfft(row[:count] + 1j * row[count:], length) for row in totals.swapaxes(0, 1)]
+    return np.stack(sums, axis=1)[..., : grid.columns] / (2 * math.pi)
 
 
-def _eastern_weights(grid: Parallels, kernel: Kernel, row: int, band: slice) -> Floats:
-    """Kernel times area, for the rows of the band and the columns from the point's own eastwards."""
-    own, others = grid.latitude[row], grid.latitude[band, None]
-    offsets = grid.lon_step * np.arange(_columns_within(grid, kernel.cap, row) + 1)
-    along = math.cos(own) * np.cos(others) * np.sin(offsets / 2) ** 2
-    s = np.sqrt(np.sin((others - own) / 2) ** 2 + along)
-    weights = _values(kernel, s, math.sin(own), np.sin(others), grid.lat_steps[row])
-    weights *= grid.areas[band, None]
-    weights[row - band.start, 0] = kernel.innermost(grid.cell(row), math.sin(own))
+def _eastern_weights(grid: Parallels, kernel: Kernel, row: int, band: slice, length: int) -> Floats:
+    """Kernel times area for the band's rows, from the point's own column eastwards.
+
+    The columns that the western half shares count half.
+    """
+    own, others = grid.latitude[row], grid.latitude[band]
+    p, columns = math.sin(own), _columns_within(grid, kernel.cap, row) + 1
+    s = _half_chords(own, others - own, grid.lon_step, columns)
+    values = kernel(s, p, np.sin(others)[:, None])
+    _confine(values.reshape(-1), s.reshape(-1), kernel.cap, grid.lat_steps[row])
+    weights = np.zeros((others.size, length))
+    np.multiply(values, grid.areas[band, None], out=weights[:, :columns])
+    weights[row - band.start, 0] = kernel.innermost(grid.cell(row), p)
+    weights[:, 0] /= 2
+    if length % 2 == 0:
+        weights[:, length // 2] /= 2
     return weights
 
 
-def _values(kernel: Kernel, s: Floats, p: float, q: Floats, step: float) -> Floats:
-    """The kernel, zero at the point itself. A cell on the cap's rim counts by its share inside."""
-    share = (s > _COINCIDENT).astype(float)
-    s = np.clip(s, _COINCIDENT, 1.0)
-    if kernel.cap < math.pi:
-        share *= np.clip((kernel.cap - 2 * np.arcsin(s)) / step + 0.5, 0, 1)
-    return kernel(s, p, q) * share
+@compiled
+def _half_chords(latitude: float, northwards: Floats, lon_step: float, columns: int) -> Floats:
+    """sin(ψ/2), by row and column. It is never quite zero, so that kernels stay finite."""
+    result, along = np.empty((northwards.size, columns)), np.empty(columns)
+    for column in range(columns):
+        along[column] = math.cos(latitude) * math.sin(lon_step * column / 2) ** 2
+    for row in range(northwards.size):
+        across, cosine = math.sin(northwards[row] / 2) ** 2, math.cos(latitude + northwards[row])
+        for column in range(columns):
+            result[row, column] = math.sqrt(max(across + cosine * along[column], _COINCIDENT**2))
+    return result
+
+
+@compiled
+def _confine(values: Floats, s: Floats, cap: float, step: float) -> None:
+    """Set the point's own value to zero, and let a cell on the cap's rim count by its share."""
+    inside = math.sin((cap - step / 2) / 2) if cap < math.pi else 2.0
+    outside = math.sin((cap + step / 2) / 2) if cap + step / 2 < math.pi else 2.0
+    for index in range(s.size):
+        if s[index] < 2 * _COINCIDENT or s[index] >= outside:
+            values[index] = 0
+        elif s[index] > inside:
+            values[index] *= (cap - 2 * math.asin(min(s[index], 1.0))) / step + 0.5
 
 
 def _rows_within(grid: Parallels, cap: float, row: int) -> slice:

@@ -3,40 +3,26 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, TypeAlias
 
 import numpy as np
 import scipy.fft
 from numpy.polynomial.legendre import legval
-from scipy.interpolate import CubicSpline
 
 from geoidflow.arrays import Floats
+from geoidflow.compiled import compiled
 from geoidflow.integrals.cells import Cell
 
-Formula: TypeAlias = Literal["stokes", "hotine"]
+from geoidflow.integrals.choices import Formula
 
-_TABLE_STEP = 0.01  # radians of the shortest wave, which a cubic spline then follows to 3e-11
-
-
-def stokes_kernel(s: Floats, ratio: float = 1.0) -> Floats:
-    """Of s = sin(ψ/2), for a point at the radius R/ratio (Fei 2000, 1.4.3)."""
-    square = s * s
-    distance = np.sqrt((1 - ratio) ** 2 + 4 * ratio * square)
-    logarithm = np.log((1 - ratio + distance) / 2 + ratio * square)
-    return ratio * (
-        2 / distance + 1 - 3 * distance - ratio * (1 - 2 * square) * (5 + 3 * logarithm)
-    )
-
-
-def hotine_kernel(s: Floats, ratio: float = 1.0) -> Floats:
-    """Of s = sin(ψ/2), for a point at the radius R/ratio (Fei 2000, 5.1.12)."""
-    distance = np.sqrt((1 - ratio) ** 2 + 4 * ratio * s * s)
-    return 2 * ratio / distance - np.log1p(2 * ratio / (distance + (1 - ratio)))
+_TABLE_STEP = 0.01  # radians of the shortest wave, which cubics then follow to 2e-10
 
 
 @dataclass(frozen=True, eq=False)
 class IntegralKernel:
-    """A formula's kernel less Σ (2n + 1) removed[n] P_n(cos ψ), within a cap in radians."""
+    """A formula's kernel less Σ (2n + 1) removed[n] P_n(cos ψ), within a cap in radians.
+
+    The computation point lies at the radius R/``ratio``.
+    """
 
     formula: Formula
     cap: float = math.pi
@@ -51,10 +37,9 @@ class IntegralKernel:
 
     def at(self, s: Floats) -> Floats:
         """The values at s = sin(ψ/2)."""
-        whole = (stokes_kernel if self.formula == "stokes" else hotine_kernel)(s, self.ratio)
-        if self.removed.size == 1:
-            return np.asarray(whole - self.removed[0])
-        return np.asarray(whole - self._series(2 * np.arcsin(s)))
+        flat = np.require(s, np.float64, ["C", "W"]).ravel()
+        values = _evaluate(flat, self.formula == "stokes", float(self.ratio), self._series)
+        return values.reshape(np.shape(s))
 
     def __call__(self, s: Floats, p: float, q: Floats) -> Floats:
         return self.at(s)
@@ -67,11 +52,49 @@ class IntegralKernel:
         return strength * cell.inverse_distance(height) + rest * cell.area
 
     @cached_property
-    def _series(self) -> CubicSpline:
-        """The removed series by ψ. It is a cosine polynomial, so a DCT tabulates it exactly."""
+    def _series(self) -> Floats:
+        """The removed series at even steps of ψ. A DCT gives this cosine polynomial exactly."""
         count = self.removed.size
+        if count == 1:
+            return self.removed
         terms = (2 * np.arange(count) + 1) * self.removed
         cosines = scipy.fft.dct(legval(np.cos(np.linspace(0, math.pi, count + 1)), terms), 1)
         steps = scipy.fft.next_fast_len(math.ceil(math.pi * count / _TABLE_STEP), True)
         table = scipy.fft.dct(cosines[:-1], 1, steps + 1) / (2 * count)
-        return CubicSpline(np.linspace(0, math.pi, steps + 1), table, bc_type="clamped")
+        return np.pad(table, (1, 2), "reflect")
+
+
+@compiled
+def _evaluate(s: Floats, is_stokes: bool, ratio: float, series: Floats) -> Floats:
+    result = np.empty_like(s)
+    for index in range(s.size):
+        result[index] = _stokes(s[index], ratio) if is_stokes else _hotine(s[index], ratio)
+    if series.size == 1:
+        result -= series[0]
+        return result
+    # By cubics, in a table from one step before ψ = 0 to two steps beyond ψ = π.
+    scale = 2 * (series.size - 4) / math.pi
+    for index in range(s.size):
+        position = math.asin(min(1.0, abs(s[index]))) * scale
+        node = int(position)
+        t = position - node
+        outer = (series[node + 3] * (t + 1) - series[node] * (t - 2)) * t * (t - 1) * (1 / 6)
+        inner = (series[node + 1] * (t - 1) - series[node + 2] * t) * (t + 1) * (t - 2) / 2
+        result[index] -= outer + inner
+    return result
+
+
+@compiled
+def _stokes(s: float, ratio: float) -> float:
+    """Fei (2000), 1.4.3."""
+    square = s * s
+    distance = math.sqrt((1 - ratio) ** 2 + 4 * ratio * square)
+    logarithm = math.log((1 - ratio + distance) / 2 + ratio * square)
+    return ratio * (2 / distance + 1 - 3 * distance - ratio * (1 - 2 * square) * (5 + 3 * logarithm))
+
+
+@compiled
+def _hotine(s: float, ratio: float) -> float:
+    """Fei (2000), 5.1.12, in a form that holds straight below the point too."""
+    distance = math.sqrt((1 - ratio) ** 2 + 4 * ratio * s * s)
+    return 2 * ratio / distance - math.log(1 + 2 * ratio / (distance + (1 - ratio)))

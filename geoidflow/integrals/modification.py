@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias, get_args
+from typing import get_args
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -13,18 +13,8 @@ from geoidflow.arrays import Floats
 from geoidflow.errors import InputError
 from geoidflow.integrals.kernels import IntegralKernel
 
-Modification: TypeAlias = Literal[
-    "plain",
-    "wong_gore",
-    "meissl",
-    "heck_gruninger",
-    "vanicek_kleusberg",
-    "featherstone_evans_olliver",
-    "least_squares",
-]
+from geoidflow.integrals.choices import TAPERED, WITHOUT_DEGREE, Modification
 
-WITHOUT_DEGREE = ("plain", "meissl")
-TAPERED = ("wong_gore", "heck_gruninger")
 _ZERO_AT_RIM = ("meissl", "heck_gruninger", "featherstone_evans_olliver")
 # Many series agree on one side of the rim, so both fits below are singular to rounding.
 _SINGULAR = 1e-8
@@ -57,12 +47,11 @@ def modified(
         width = (degree // 4 if taper is None else taper) if name in TAPERED else 0
         share = np.minimum((degree + 1 - np.arange(degree + 1)) / (width + 1), 1)
         kernel = replace(kernel, removed=share * kernel.spectrum(degree))
-        # One BLAS thread, so that the coefficients do not depend on the number of workers.
-        with threadpool_limits(1, user_api="blas"):
-            if name == "least_squares":
-                kernel = _least_error(kernel, variances)
-            elif name not in TAPERED and kernel.cap < math.pi:
-                kernel = _least_beyond_cap(kernel)
+        if name not in TAPERED:
+            # One BLAS thread, so that the coefficients do not depend on the number of workers.
+            with threadpool_limits(1, user_api="blas"):
+                is_statistical = name == "least_squares"
+                kernel = _least_error(kernel, variances) if is_statistical else _least_beyond(kernel)
     if name in _ZERO_AT_RIM:
         removed = kernel.removed.copy()
         removed[0] += float(kernel.at(np.array(math.sin(kernel.cap / 2))))
@@ -76,8 +65,10 @@ def transfer(kernel: IntegralKernel, degree: int) -> Floats:
     return np.asarray((weights * kernel.at(np.sin(psi / 2))) @ legvander(np.cos(psi), degree))
 
 
-def _least_beyond_cap(kernel: IntegralKernel) -> IntegralKernel:
+def _least_beyond(kernel: IntegralKernel) -> IntegralKernel:
     """Vaníček and Kleusberg (1987): the kernel with the least square integral beyond the cap."""
+    if kernel.cap >= math.pi:
+        return kernel
     psi, weights = _quadrature(kernel.cap, math.pi, 2 * kernel.removed.size + 200)
     root = np.sqrt(weights)
     design = root[:, None] * legvander(np.cos(psi), kernel.removed.size - 1)

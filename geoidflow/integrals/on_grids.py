@@ -12,12 +12,11 @@ from geoidflow.arrays import MGAL, Floats
 from geoidflow.errors import InputError
 from geoidflow.harmonics.model import GravityModel
 from geoidflow.integrals import condensation, ellipsoidal, spectral
-from geoidflow.integrals.kernels import Formula, IntegralKernel
-from geoidflow.integrals.modification import Modification, modified
+from geoidflow.integrals.choices import STANDARD_W0, Formula, GravityQuantity, Modification
+from geoidflow.integrals.kernels import IntegralKernel
+from geoidflow.integrals.modification import modified
 from geoidflow.integrals.sphere import Sphere
 from geoidflow.integrals.surfaces import (
-    STANDARD_W0,
-    GravityQuantity,
     Surface,
     formula_for,
     geoid_surface,

@@ -5,7 +5,6 @@ Gravity is in m/s² and of the kind that the kernel takes. Heights are ellipsoid
 
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -15,7 +14,6 @@ from geoidflow.integrals.cells import Cell
 from geoidflow.integrals.kernels import IntegralKernel
 from geoidflow.integrals.sphere import Sphere
 
-Route: TypeAlias = Literal["analytical_continuation", "helmert", "integral_equation"]
 
 
 @dataclass(frozen=True, eq=False)

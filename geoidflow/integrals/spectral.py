@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from geoidflow.arrays import Floats
 from geoidflow.harmonics.model import GravityModel
 from geoidflow.harmonics.parallels import along_parallels
-from geoidflow.integrals.kernels import Formula
+from geoidflow.integrals.choices import Formula
 from geoidflow.integrals.sphere import mean_radius
 from geoidflow.reference.ellipsoid import Ellipsoid
 

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
 
 import numpy as np
 import scipy.ndimage
@@ -13,14 +12,12 @@ from geoidflow.arrays import MGAL, Booleans, Floats
 from geoidflow.errors import InputError
 from geoidflow.harmonics.model import GravityModel
 from geoidflow.harmonics.synthesis import gravity_field
-from geoidflow.integrals.kernels import Formula
+from geoidflow.integrals.choices import GravityQuantity, Formula
 from geoidflow.integrals.sphere import Sphere
 from geoidflow.reference.ellipsoid import Ellipsoid
 from geoidflow.reference.grids import make_grid
 
-GravityQuantity: TypeAlias = Literal["free_air_anomaly", "gravity_disturbance"]
 
-STANDARD_W0 = 62636853.4  # m²/s², of the International Height Reference System
 
 
 def formula_for(quantity: str) -> Formula:

@@ -1,13 +1,152 @@
 """Grid the residuals, continue them analytically and integrate them by Stokes or Hotine."""
 
+import math
+
+import numpy as np
+import scipy.ndimage
 import xarray as xr
 
+from geoidflow.arrays import MGAL, Floats
+from geoidflow.config.integral import check_integral
 from geoidflow.config.run import Config
+from geoidflow.continuation.residuals import Functional
 from geoidflow.errors import InputError
+from geoidflow.integrals import ellipsoidal, routes
+from geoidflow.integrals.kernels import IntegralKernel
+from geoidflow.integrals.sphere import Sphere
+from geoidflow.reference.window import Window
+from geoidflow.steps.choose_kernel import choose_cap, choose_kernel
+from geoidflow.steps.continue_downward import continue_downward
+from geoidflow.steps.grid_residuals import Gridded, cell_means, grid_residuals
+from geoidflow.steps.notes import notes_of, with_notes
+from geoidflow.steps.place_grid import grid_points, with_values
+from geoidflow.steps.read_model import load_model
+from geoidflow.steps.read_terrain import terrain_body
+
+_REACH = math.radians(2)  # of the vertical gradient and the corrections, whose kernels fade fast
+_WRAPPED = 8  # columns that a spline needs across the seam of a grid round the Earth
 
 
 def integrate(
     config: Config, stations: xr.Dataset, grid: xr.Dataset, terrain: xr.Dataset
 ) -> xr.Dataset:
-    """The grid with ``residual_potential``."""
-    raise InputError(f"method.name: {config.method.name} is not available. Use abel_poisson.")
+    """The grid with ``residual_potential``, and each station's fit in the gridding."""
+    method, ellipsoid = config.method, config.datum.level_ellipsoid()
+    check_integral(method, config.observations, load_model(config).max_degree)
+    covered = _covered(stations)
+    cap, warnings = choose_cap(config, covered)
+    gridded = grid_residuals(config, stations, terrain, covered, cap)
+    kernel, degree, doubts = choose_kernel(config, stations, gridded, cap)
+    sphere = Sphere.of(ellipsoid, gridded.lon, gridded.lat, _REACH)
+    profile = _follow_route(config, sphere, kernel, gridded, terrain)
+    correction = _correction(config, sphere, kernel, profile.coefficients[0], gridded.gravity)
+
+    lon, lat, height = grid_points(grid)
+    fields = [correction, profile.base, *profile.coefficients]
+    correction, base, *coefficients = _sampled(gridded, sphere, fields, lon, lat)
+    potential = routes.Profile(base, np.array(coefficients)).at(height) + correction
+    result = with_values(grid, residual_potential=potential).assign(gridded.fit.data_vars)
+    if method.errors:
+        result["residual_potential_error"] = _errors(config, stations, grid, result)
+
+    notes = notes_of(gridded.fit)
+    notes["gridding"] = notes.pop("continuation")
+    notes["integration"] = {
+        "formula": method.name,
+        "kernel": method.kernel,
+        "modification_degree": degree,
+        "cap_degrees": cap,
+        "terrain_route": method.terrain_route,
+        "resolution_km": gridded.spacing / 1000,
+        "nodes": gridded.gravity.size,
+        "gridded_rms_mgal": float(np.sqrt(np.mean(gridded.gravity**2)) / MGAL),
+        "largest_ellipsoidal_correction": float(
+            np.abs(correction / ellipsoid.normal_gravity(lat.mean(), 0.0)).max()
+        ),
+    }
+    return with_notes(result, notes.pop("warnings") + warnings + doubts, **notes)
+
+
+def _covered(stations: xr.Dataset) -> Window:
+    is_gravity = stations["functional"].values != Functional.POTENTIAL
+    if not is_gravity.any():
+        raise InputError(
+            "Stokes and Hotine need gravity, and no station near the region has any. Add a set of "
+            "gravity observations, or use method.name: abel_poisson."
+        )
+    return Window.around(stations["lon"].values[is_gravity], stations["lat"].values[is_gravity])
+
+
+def _follow_route(
+    config: Config, sphere: Sphere, kernel: IntegralKernel, gridded: Gridded, terrain: xr.Dataset
+) -> routes.Profile:
+    # Without terrain the gridding has already brought gravity to sea level.
+    order = config.method.continuation_order if config.terrain else 0
+    given = (sphere, kernel, gridded.gravity, gridded.ground, gridded.sea_level)
+    if config.method.terrain_route == "helmert":
+        return routes.helmert(*given, _layer(config, gridded, terrain), order)
+    if config.method.terrain_route == "integral_equation":
+        return routes.integral_equation(*given)
+    return routes.analytical_continuation(*given, order)
+
+
+def _layer(config: Config, gridded: Gridded, terrain: xr.Dataset) -> Floats:
+    """The residual terrain's mass per area in kg/m², fading out between region and grid's edge.
+
+    An abrupt end would hold long waves, which a modified kernel does not give back. What is not
+    condensed stays removed and is restored all the same.
+    """
+    body = terrain_body(config, terrain, load_model(config).max_degree)
+    if body is None:
+        return np.zeros_like(gridded.gravity)
+    upper, lower = (
+        (np.asarray(body.density) - body.water_density * (surface.values < 0)) * surface.values
+        for surface in (body.elevation, body.smooth)
+    )
+    nodes, region = xr.Dataset(coords={"lat": gridded.lat, "lon": gridded.lon}), config.region.window
+    fading = np.outer(
+        _fading(gridded.lat, region.south, region.north),
+        _fading(gridded.lon, region.west, region.east),
+    )
+    return fading * cell_means(body.elevation.copy(data=upper - lower), nodes)
+
+
+def _fading(axis: Floats, low: float, high: float) -> Floats:
+    ramp = np.interp(axis, [axis[0], low, min(high, axis[-1]), axis[-1]], [0, 1, 1, 0])
+    return np.asarray(np.sin(np.pi / 2 * ramp) ** 2)
+
+
+def _correction(
+    config: Config, sphere: Sphere, kernel: IntegralKernel, potential: Floats, gravity: Floats
+) -> Floats:
+    """Of the residual alone: the model is removed and restored at true positions."""
+    square = config.datum.level_ellipsoid().eccentricity_squared
+    if not config.method.ellipsoidal_correction:
+        return np.zeros_like(potential)
+    if kernel.formula == "stokes":
+        return square * ellipsoidal.stokes_correction(sphere, potential)
+    return square * ellipsoidal.hotine_correction(sphere, kernel, potential, gravity)
+
+
+def _sampled(
+    gridded: Gridded, sphere: Sphere, fields: list[Floats], lon: Floats, lat: Floats
+) -> list[Floats]:
+    """Fields on the gridded nodes, at points, by cubic splines."""
+    extra = _WRAPPED * sphere.grid.circles
+    row = (lat - gridded.lat[0]) / (gridded.lat[1] - gridded.lat[0])
+    column = (lon - gridded.lon[0]) / (gridded.lon[1] - gridded.lon[0]) + extra
+    padded = (np.pad(field, ((0, 0), (extra, extra)), "wrap") for field in fields)
+    return [scipy.ndimage.map_coordinates(field, [row, column], mode="nearest") for field in padded]
+
+
+def _errors(
+    config: Config, stations: xr.Dataset, grid: xr.Dataset, result: xr.Dataset
+) -> xr.DataArray:
+    """The error of the best linear estimate, and the integral's distance from that estimate.
+
+    The best estimate's error is uncorrelated with all that the data give, so the squares add.
+    """
+    method = config.method.model_copy(update={"modification_degree": None})
+    best = continue_downward(config.model_copy(update={"method": method}), stations, grid)
+    distance = result["residual_potential"] - best["residual_potential"]
+    return (best["residual_potential_error"] ** 2 + distance**2) ** 0.5
