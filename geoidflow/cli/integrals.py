@@ -21,7 +21,9 @@ commands = typer.Typer()
 _USUAL_DEGREE = 360
 
 _Grid = Annotated[Path, typer.Argument(metavar="GRID", help="Geoid heights, in any grid format.")]
-_Out = Annotated[Path, typer.Option("--out", help="The grid to write; its ending names the format.")]
+_Out = Annotated[
+    Path, typer.Option("--out", help="The grid to write; its ending names the format.")
+]
 _Variable = Annotated[
     str | None, typer.Option(help="Which grid of a file with several.", show_default="geoid")
 ]
@@ -89,7 +91,9 @@ def correct(
         correction = ellipsoidal_correction(
             geoid, formula, restored_degree=restored_degree, model=reference, ellipsoid=figure
         )
-        say(f"Correction: {100 * float(correction.min()):.2f} to {100 * float(correction.max()):.2f} cm")
+        say(
+            f"Correction: {100 * float(correction.min()):.2f} to {100 * float(correction.max()):.2f} cm"
+        )
         return correction if correction_only else geoid.copy(data=geoid.values + correction.values)
 
     _transform(grid, variable, ellipsoid, compute, out)

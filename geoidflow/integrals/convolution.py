@@ -120,7 +120,9 @@ def _convolve_rows(shared: tuple[Parallels, Kernel, Floats, int], rows: Integers
         response = np.ascontiguousarray(scipy.fft.rfft(weights).real)
         totals[:, index] = np.einsum("qk,fqk->fk", response, spectra[:, band])
     # Row by row, because a batch of transforms rounds differently from a single one.
-    sums = [scipy.fft.irfft(row[:count] + 1j * row[count:], length) for row in totals.swapaxes(0, 1)]
+    sums = [
+        scipy.fft.irfft(row[:count] + 1j * row[count:], length) for row in totals.swapaxes(0, 1)
+    ]
     return np.stack(sums, axis=1)[..., : grid.columns] / (2 * math.pi)
 
 

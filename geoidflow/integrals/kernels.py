@@ -11,7 +11,6 @@ from numpy.polynomial.legendre import legval
 from geoidflow.arrays import Floats
 from geoidflow.compiled import compiled
 from geoidflow.integrals.cells import Cell
-
 from geoidflow.integrals.choices import Formula
 
 _TABLE_STEP = 0.01  # radians of the shortest wave, which cubics then follow to 2e-10
@@ -90,7 +89,9 @@ def _stokes(s: float, ratio: float) -> float:
     square = s * s
     distance = math.sqrt((1 - ratio) ** 2 + 4 * ratio * square)
     logarithm = math.log((1 - ratio + distance) / 2 + ratio * square)
-    return ratio * (2 / distance + 1 - 3 * distance - ratio * (1 - 2 * square) * (5 + 3 * logarithm))
+    return ratio * (
+        2 / distance + 1 - 3 * distance - ratio * (1 - 2 * square) * (5 + 3 * logarithm)
+    )
 
 
 @compiled

@@ -11,9 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from geoidflow.arrays import Floats
 from geoidflow.errors import InputError
-from geoidflow.integrals.kernels import IntegralKernel
-
 from geoidflow.integrals.choices import TAPERED, WITHOUT_DEGREE, Modification
+from geoidflow.integrals.kernels import IntegralKernel
 
 _ZERO_AT_RIM = ("meissl", "heck_gruninger", "featherstone_evans_olliver")
 # Many series agree on one side of the rim, so both fits below are singular to rounding.
@@ -51,7 +50,9 @@ def modified(
             # One BLAS thread, so that the coefficients do not depend on the number of workers.
             with threadpool_limits(1, user_api="blas"):
                 is_statistical = name == "least_squares"
-                kernel = _least_error(kernel, variances) if is_statistical else _least_beyond(kernel)
+                kernel = (
+                    _least_error(kernel, variances) if is_statistical else _least_beyond(kernel)
+                )
     if name in _ZERO_AT_RIM:
         removed = kernel.removed.copy()
         removed[0] += float(kernel.at(np.array(math.sin(kernel.cap / 2))))

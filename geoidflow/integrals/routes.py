@@ -15,7 +15,6 @@ from geoidflow.integrals.kernels import IntegralKernel
 from geoidflow.integrals.sphere import Sphere
 
 
-
 @dataclass(frozen=True, eq=False)
 class Profile:
     """The potential along each node's normal: Σ coefficients[k] (h - base)^k, in m²/s²."""

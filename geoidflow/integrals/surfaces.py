@@ -12,12 +12,10 @@ from geoidflow.arrays import MGAL, Booleans, Floats
 from geoidflow.errors import InputError
 from geoidflow.harmonics.model import GravityModel
 from geoidflow.harmonics.synthesis import gravity_field
-from geoidflow.integrals.choices import GravityQuantity, Formula
+from geoidflow.integrals.choices import Formula, GravityQuantity
 from geoidflow.integrals.sphere import Sphere
 from geoidflow.reference.ellipsoid import Ellipsoid
 from geoidflow.reference.grids import make_grid
-
-
 
 
 def formula_for(quantity: str) -> Formula:

@@ -7,11 +7,11 @@ import numpy as np
 import scipy.ndimage
 import xarray as xr
 
-from geoidflow.arrays import MEAN_RADIUS, Floats
+from geoidflow.arrays import MEAN_RADIUS, Floats, Integers
 from geoidflow.config.run import Config
 from geoidflow.errors import InputError
 from geoidflow.harmonics.synthesis import gravity_field
-from geoidflow.reference.grids import grid_steps, node_coordinates, sample_grid
+from geoidflow.reference.grids import grid_steps, make_grid, sample_grid
 from geoidflow.reference.window import Window
 from geoidflow.steps.continue_downward import continue_downward
 from geoidflow.steps.place_grid import DIMENSIONS
@@ -19,7 +19,10 @@ from geoidflow.steps.read_model import load_model
 
 _SPACING_RANGE = (1200.0, 2000.0)  # m: shorter waves hardly move the geoid
 _MOST_NODES, _MOST_NODES_ASKED = 1_000_000, 16_000_000
-_FADING = 50_000.0  # m beyond the stations, over which the predicted gravity dies away
+# Collocation carries the field on beyond the stations, and cutting that off would bias the geoid.
+# It is smooth there, so a coarse grid takes over. Lengths are metres.
+_NEAR_ZONE, _BLENDING, _FAR_ZONE = 50_000.0, 40_000.0, 200_000.0
+_COARSE_SPACING = 8000.0
 _HIGHEST_LATITUDE = 89.0
 _STEP = 5.0  # m, of the difference that turns the predicted potential into gravity
 _COARSE_DEGREE = 180
@@ -29,6 +32,7 @@ _COARSE_DEGREE = 180
 class Gridded:
     """Residual gravity in m/s² on the ground, over (lat, lon). Heights are ellipsoidal.
 
+    ``gravity`` fades out at the grid's edge, and the coarser, wider grid ``far`` holds the rest.
     ``fit`` is the collocation's own dataset, with its notes and each station's misfit and noise.
     """
 
@@ -37,6 +41,7 @@ class Gridded:
     sea_level: Floats
     ground: Floats
     gravity: Floats
+    far: xr.DataArray
     fit: xr.Dataset
 
     @property
@@ -54,14 +59,15 @@ def grid_residuals(
     estimator of the downward continuation, so its covariance model and its keys serve here too.
     """
     ellipsoid, model = config.datum.level_ellipsoid(), load_model(config)
-    lon, lat, resolution = _nodes(config, covered, stations.sizes["station"], cap)
+    east, north, resolution = _axes(config, covered, stations.sizes["station"], cap)
+    lon, lat = east.nodes, north.nodes
     nodes = xr.Dataset(coords={"lat": lat, "lon": lon})
     coarse = model.truncated(min(model.max_degree, _COARSE_DEGREE))
     field = gravity_field(coarse, ellipsoid, lon, lat[:, None], 0.0, level=config.datum.w0)
     ground = sea_level = field["height"].values.reshape(lat.size, lon.size)
     if config.terrain is not None:
         dem, has_sea = terrain["elevation"], config.terrain.below_sea_level == "sea"
-        ground = sea_level + cell_means(np.maximum(dem, 0) if has_sea else dem, nodes)
+        ground = sea_level + cell_means(dem.clip(0) if has_sea else dem, lon, lat)
     nodes["height"] = nodes["level"] = (DIMENSIONS, np.stack([ground - _STEP, ground + _STEP]))
     # The kernel, not the gridding, leaves the long waves to the model.
     changes = {"modification_degree": 0, "errors": False, "resolution": resolution}
@@ -71,24 +77,54 @@ def grid_residuals(
     gravity = (below - above) / (2 * _STEP)
     if config.method.name == "stokes":
         gravity -= ellipsoid.gravity_decay(lat[:, None], ground) * (below + above) / 2
-    return Gridded(lon, lat, sea_level, ground, gravity, fit.drop_dims(DIMENSIONS))
+    near = gravity * np.outer(north.near_share, east.near_share)
+    far = make_grid(gravity - near, lon, lat).isel(lat=north.coarse, lon=east.coarse)
+    fields = (field[north.fine, east.fine] for field in (sea_level, ground, near))
+    sea_level, ground, near = (np.ascontiguousarray(field) for field in fields)
+    fit = fit.drop_dims(DIMENSIONS)
+    return Gridded(lon[east.fine], lat[north.fine], sea_level, ground, near, far, fit)
 
 
-def cell_means(grid: xr.DataArray, nodes: xr.Dataset) -> Floats:
-    """A grid averaged over about the nodes' cells; beyond it, the values at its edge."""
-    ratios = np.divide(grid_steps(nodes), grid_steps(grid))[::-1]
+def cell_means(grid: xr.DataArray, lon: Floats, lat: Floats) -> Floats:
+    """A grid averaged over about the finest cells of other axes; beyond it, the values at its edge."""
+    ratios = np.divide([np.diff(lat).min(), np.diff(lon).min()], grid_steps(grid)[::-1])
     means = scipy.ndimage.uniform_filter(grid.values, 2 * np.rint(ratios / 2).astype(int) + 1)
-    lon, lat = node_coordinates(nodes)
     bounds = Window.around(grid["lon"].values, grid["lat"].values)
     lon = np.clip(bounds.unwrap(lon), bounds.west, bounds.east)
-    sampled = sample_grid(grid.copy(data=means), lon, np.clip(lat, bounds.south, bounds.north))
-    return sampled.reshape(nodes.sizes["lat"], nodes.sizes["lon"])
+    lat = np.clip(lat, bounds.south, bounds.north)[:, None]
+    return sample_grid(grid.copy(data=means), lon, lat).reshape(lat.size, lon.size)
 
 
-def _nodes(
+@dataclass(frozen=True, eq=False)
+class _Axis:
+    """Fine nodes with coarse ones to either side, and the near zone's share of each value."""
+
+    nodes: Floats
+    fine: slice
+    coarse: Integers
+    near_share: Floats
+
+    @classmethod
+    def of(
+        cls, near: tuple[float, float], far: tuple[float, float], length: float, spacing: float
+    ) -> "_Axis":
+        """From the two zones' bounds in degrees, and the near zone's length in metres."""
+        stride = max(round(_COARSE_SPACING / spacing), 1)
+        steps = stride * max(math.ceil(length / spacing / stride), 8)
+        step, is_ring = (near[1] - near[0]) / steps, near[1] - near[0] > 360 - 1e-9
+        before, after = (int(abs(far[end] - near[end]) / step / stride) for end in (0, 1))
+        coarse = stride * np.arange(-before, steps // stride + after + 1 - is_ring)
+        index = np.union1d(coarse, np.arange(steps + 1 - is_ring))
+        inwards = np.minimum(index, steps - index) * length / steps
+        share = np.sin(np.pi / 2 * np.clip(inwards / _BLENDING + is_ring, 0, 1)) ** 2
+        fine = slice(before, before + steps + 1 - is_ring)
+        return cls(near[0] + step * index, fine, np.searchsorted(index, coarse), share)
+
+
+def _axes(
     config: Config, covered: Window, count: int, cap: float
-) -> tuple[Floats, Floats, float | None]:
-    """Nodes with nearly square cells, and the resolution in km to which they bind the gridding."""
+) -> tuple[_Axis, _Axis, float | None]:
+    """Axes with nearly square cells, and the resolution in km to which they bind the gridding."""
     region, resolution = config.region.window, config.method.resolution
     if max(-region.south, region.north) > _HIGHEST_LATITUDE - 0.5:
         raise InputError(
@@ -96,14 +132,13 @@ def _nodes(
             f"pole. Keep region within {_HIGHEST_LATITUDE - 0.5:g} degrees of the equator, or use "
             "abel_poisson."
         )
-    within = region.widened(min(MEAN_RADIUS * math.radians(cap), 1e7) + _FADING)
-    least, wanted = region.widened(_FADING), covered.widened(_FADING)
-    window = Window(
-        max(within.west, min(least.west, wanted.west)),
-        min(within.east, max(least.east, wanted.east)),
-        max(within.south, min(least.south, wanted.south), -_HIGHEST_LATITUDE),
-        min(within.north, max(least.north, wanted.north), _HIGHEST_LATITUDE),
+    within = region.widened(min(MEAN_RADIUS * math.radians(cap), 1e7) + _NEAR_ZONE)
+    least, wanted = region.widened(_NEAR_ZONE), covered.widened(_NEAR_ZONE)
+    both = Window.around(
+        np.array([least.west, least.east, wanted.west, wanted.east]),
+        np.array([least.south, least.north, wanted.south, wanted.north]),
     )
+    window, far = _cut(both, within), _cut(both.widened(_FAR_ZONE), within)
     width, length = _sides(window)
     spacing = float(np.clip(math.sqrt(math.prod(_sides(covered)) / count), *_SPACING_RANGE))
     if resolution is None and width * length > _MOST_NODES * spacing**2:
@@ -114,11 +149,18 @@ def _nodes(
             f"method.resolution: {resolution:g} km gives {width * length / spacing**2:,.0f} nodes "
             f"to integrate over, and the limit is {_MOST_NODES_ASKED:,}. Raise or remove it."
         )
-    columns, rows = (max(math.ceil(side / spacing) + 1, 8) for side in (width, length))
-    is_open = window.east - window.west < 360 - 1e-9
-    east = window.east if is_open else window.west + 360
-    lon = np.linspace(window.west, east, columns, endpoint=is_open)
-    return lon, np.linspace(window.south, window.north, rows), resolution
+    east = _Axis.of((window.west, window.east), (far.west, far.east), width, spacing)
+    north = _Axis.of((window.south, window.north), (far.south, far.north), length, spacing)
+    return east, north, resolution
+
+
+def _cut(window: Window, bounds: Window) -> Window:
+    return Window(
+        max(window.west, bounds.west),
+        min(window.east, bounds.east),
+        max(window.south, bounds.south, -_HIGHEST_LATITUDE),
+        min(window.north, bounds.north, _HIGHEST_LATITUDE),
+    )
 
 
 def _sides(window: Window) -> tuple[float, float]:

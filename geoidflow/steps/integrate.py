@@ -43,8 +43,9 @@ def integrate(
 
     lon, lat, height = grid_points(grid)
     fields = [correction, profile.base, *profile.coefficients]
-    correction, base, *coefficients = _sampled(gridded, sphere, fields, lon, lat)
+    correction, base, *coefficients = _sampled(gridded.lon, gridded.lat, fields, lon, lat)
     potential = routes.Profile(base, np.array(coefficients)).at(height) + correction
+    potential += _far_zone(config, kernel, gridded.far, lon, lat)
     result = with_values(grid, residual_potential=potential).assign(gridded.fit.data_vars)
     if method.errors:
         result["residual_potential_error"] = _errors(config, stations, grid, result)
@@ -103,12 +104,12 @@ def _layer(config: Config, gridded: Gridded, terrain: xr.Dataset) -> Floats:
         (np.asarray(body.density) - body.water_density * (surface.values < 0)) * surface.values
         for surface in (body.elevation, body.smooth)
     )
-    nodes, region = xr.Dataset(coords={"lat": gridded.lat, "lon": gridded.lon}), config.region.window
+    region = config.region.window
     fading = np.outer(
         _fading(gridded.lat, region.south, region.north),
         _fading(gridded.lon, region.west, region.east),
     )
-    return fading * cell_means(body.elevation.copy(data=upper - lower), nodes)
+    return fading * cell_means(body.elevation.copy(data=upper - lower), gridded.lon, gridded.lat)
 
 
 def _fading(axis: Floats, low: float, high: float) -> Floats:
@@ -128,13 +129,22 @@ def _correction(
     return square * ellipsoidal.hotine_correction(sphere, kernel, potential, gravity)
 
 
+def _far_zone(
+    config: Config, kernel: IntegralKernel, gravity: xr.DataArray, lon: Floats, lat: Floats
+) -> Floats:
+    """The potential at points of gravity beyond the stations: too weak to need continuing."""
+    east, north = gravity["lon"].values, gravity["lat"].values
+    sphere = Sphere.of(config.datum.level_ellipsoid(), east, north)
+    return _sampled(east, north, [sphere.radius * sphere.mean(kernel, gravity.values)], lon, lat)[0]
+
+
 def _sampled(
-    gridded: Gridded, sphere: Sphere, fields: list[Floats], lon: Floats, lat: Floats
+    east: Floats, north: Floats, fields: list[Floats], lon: Floats, lat: Floats
 ) -> list[Floats]:
-    """Fields on the gridded nodes, at points, by cubic splines."""
-    extra = _WRAPPED * sphere.grid.circles
-    row = (lat - gridded.lat[0]) / (gridded.lat[1] - gridded.lat[0])
-    column = (lon - gridded.lon[0]) / (gridded.lon[1] - gridded.lon[0]) + extra
+    """Fields over two even axes, at points, by cubic splines."""
+    step = east[1] - east[0]
+    extra = _WRAPPED if east.size * step > 360 - step / 2 else 0
+    row, column = (lat - north[0]) / (north[1] - north[0]), (lon - east[0]) / step + extra
     padded = (np.pad(field, ((0, 0), (extra, extra)), "wrap") for field in fields)
     return [scipy.ndimage.map_coordinates(field, [row, column], mode="nearest") for field in padded]
 
