@@ -58,7 +58,6 @@ def errors_for_harmonics(harmonics, lon, lat, depth, lowest_degree=0):
         potential, gradient = (matrix @ along @ across for matrix in matrices)
         misses = [potential - value, (gradient - (above - below) / 10) * B / (n + 1)]
         errors.append(np.abs(misses).max(axis=1) / ratio(B))
-    print(np.c_[harmonics, errors])
     return np.array(errors)
 
 

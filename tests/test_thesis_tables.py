@@ -16,7 +16,7 @@ from geoidflow.harmonics.ellipsoidal_synthesis import ellipsoidal_field
 from geoidflow.reference.ellipsoid import Ellipsoid, named_ellipsoid
 from geoidflow.reference.grids import sample_grid
 from geoidflow.reference.jacobi import linear_eccentricity, to_jacobi
-from geoidflow.reference.level import level_ellipsoid
+from geoidflow.reference.level import bruns_series, level_ellipsoid
 from geoidflow.reference.telluroid import telluroid
 from geoidflow.steps.global_geoid import global_geoid
 from tests import thesis_tables as printed
@@ -80,9 +80,10 @@ def test_table_2_4_from_the_gauss_krueger_values(tmp_path):
 def test_table_2_5():
     series = ellipsoidal_model(read_model("EGM96"), WGD2000, 360)
     field = ellipsoidal_field(series, WGD2000, *printed.TABLE_2_4)
-    _, _, vertical, potential = printed.TABLE_2_5
-    assert worst(field["potential"] - potential) < 0.13
-    assert worst(field["up"] * 1e5 - vertical) < 0.9
+    east, _, vertical, potential = printed.TABLE_2_5
+    assert worst(field["potential"] - potential) < 0.015
+    assert worst(field["up"] * 1e5 - vertical) < 0.025
+    assert worst(field["east"] * 1e5 - east) < 1e-4
 
 
 @pytest.mark.parametrize("harmonics", ["spherical", "ellipsoidal"])
@@ -95,6 +96,20 @@ def test_tables_3_5_and_3_9(harmonics, bruns, limits):
         (printed.TABLE_3_5, printed.TABLE_3_9), limits, strict=True
     ):
         assert round(worst(global_geoid(lon, lat, model, DATUM, bruns=bruns) - geoid), 3) <= limit
+
+
+def test_tables_3_5_3_9_and_3_10_with_the_series_cut_as_in_the_thesis():
+    series = ellipsoidal_model(read_model("EGM96"), WGD2000, 360)
+    for (lon, lat, expected, *_), limit in (
+        (printed.TABLE_3_5, 0.0015),
+        (printed.TABLE_3_9, 0.0006),
+    ):
+        potential = ellipsoidal_field(series, WGD2000, lon, lat, 0.0)["potential"].values
+        geoid = bruns_series(WGD2000, lat, 0.0, potential - DATUM["w0"])
+        assert worst(geoid - expected) < limit
+    left = geoid - (printed.TABLE_3_8[2] - printed.TABLE_3_7[3])
+    found = [left.mean(), left.std(ddof=1), left.min(), left.max()]
+    assert found == pytest.approx([-0.0087, 0.1780, -0.4714, 0.3010], abs=0.0007)
 
 
 def test_table_3_8():
