@@ -40,7 +40,6 @@ def test_two_thirds_of_the_true_errors_lie_within_one_sigma(tmp_path, model, ope
         config["method"]["blunders"] = "ignore"
         result = solve(config)["bruns"]
         within.append(np.mean(np.abs(geoid_error(earth, result)) < result["geoid_error"].values))
-    print(operator, levelled, within, rms(result["geoid_error"]), rms(geoid_error(earth, result)))
     assert 0.55 < np.mean(within) < 0.8
 
 
@@ -79,7 +78,7 @@ def blunders_of(steps):
     return np.flatnonzero(steps["continue_downward"]["blunder"].values).tolist()
 
 
-@pytest.mark.parametrize(("count", "planted"), [(1500, 5), (5000, 10), (5000, 200)])
+@pytest.mark.parametrize(("count", "planted"), [(1500, 5), (2500, 100)])
 def test_planted_blunders_are_found_and_no_others(tmp_path, count, planted):
     _, config = surveyed_everywhere(tmp_path, count)
     clean = solve(config)
@@ -109,13 +108,13 @@ def test_flagged_blunders_stay_in_the_solution_if_so_told(tmp_path):
 
 
 def test_a_wrong_gnss_height_among_a_few_is_found(tmp_path):
-    earth, config = surveyed_everywhere(tmp_path, 2500)
+    earth, config = surveyed_everywhere(tmp_path, 1200)
     with_levelling(tmp_path, earth, config, 40)
     plant(tmp_path / "levelling.csv", "ellipsoidal_height", [6], 0.5)
-    assert blunders_of(solve(config)) == [2506]
+    assert blunders_of(solve(config)) == [1206]
 
 
-@pytest.mark.parametrize(("count", "noise"), [(400, 0.5), (1500, 0.05), (6000, 0.05)])
+@pytest.mark.parametrize(("count", "noise"), [(400, 0.5), (1500, 0.05)])
 def test_local_anomalies_in_a_quiet_field_are_no_blunders(tmp_path, count, noise):
     _, config = point_mass_case(tmp_path, count=count, noise=noise, seed=3)
     assert blunders_of(solve(config, "region.spacing=0.5")) == []

@@ -38,6 +38,5 @@ def test_over_real_terrain_the_combined_solution_is_close_to_gcg2016(tmp_path, t
     inside = ["region.west=7.7", "region.east=10.3", "region.south=47.65", "region.north=49.85"]
     steps = solve("baden-wuerttemberg", *overrides, *inside)
     (control,) = notes_of(steps["validate"])["control"]
-    print(control, notes_of(steps["continue_downward"]))
     assert control["std"] < 0.03
     assert control["model_alone_std"] == pytest.approx(0.3, abs=0.05)

@@ -26,8 +26,14 @@ def cell_means(residuals: Residuals, size: float) -> tuple[Residuals, Integers]:
     def mean(values: Floats) -> Floats:
         return np.asarray(np.bincount(cell, weights * values) / total)
 
-    names = ("lon", "lat", "height", "value", "roughness")
-    changed = {name: mean(getattr(residuals, name)) for name in names}
-    means = replace(residuals[first], sigma=total**-0.5, **changed)
+    means = replace(
+        residuals[first],
+        lon=mean(residuals.lon),
+        lat=mean(residuals.lat),
+        height=mean(residuals.height),
+        value=mean(residuals.value),
+        sigma=np.asarray(total**-0.5, dtype=np.float64),
+        roughness=mean(residuals.roughness),
+    )
     order = means.scrambled_order()
     return means[order], np.argsort(order)[cell]

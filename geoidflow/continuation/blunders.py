@@ -5,7 +5,8 @@ standardised residual of Baarda (1968). Real fields have heavier tails than any 
 standard deviation is raised wherever the neighbours fit badly too, or are too far off to tell.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -23,7 +24,10 @@ _MOST_RIVALS = 3
 _UNSEEN_GRADIENT = 0.3 * MGAL / 1000
 _UNSEEN_POTENTIAL = 0.3  # m²/s², at most
 _UNSEEN_SHARE = 0.15  # of the relief's attraction, or of the scatter among the six nearest values
+_ANOMALY_WIDTH = 25_000.0  # m: the share of the scatter grows with the distance over this
 _MEDIAN_SCORE = 0.6745  # of the absolute value of a standard normal variable
+
+_Pool: TypeAlias = tuple[Integers, KDTree]  # the observations of one kind
 
 
 class Blunders(NamedTuple):
@@ -102,12 +106,13 @@ def _deviation(inversion: Inversion, tested: Integers, tests: _Tests, spread: Fl
     expected = np.sqrt(signal + np.maximum(spread**2 * noise, residuals.sigma**2))
     unseen = _UNSEEN_GRADIENT * tests.distance
     of_potential = np.minimum(unseen * tests.distance / 2, _UNSEEN_POTENTIAL)
-    of_relief = _UNSEEN_SHARE * np.maximum(tests.scatter, residuals.roughness)
+    share = np.clip(tests.distance / _ANOMALY_WIDTH, _UNSEEN_SHARE, 0.5)
+    of_relief = np.maximum(share * tests.scatter, _UNSEEN_SHARE * residuals.roughness)
     unseen = np.where(residuals.is_gravity, np.maximum(unseen, of_relief), of_potential)
     return np.asarray(np.max([tests.scale * np.sqrt(tests.variance), expected, unseen], axis=0))
 
 
-def _test(inversion: Inversion, tested: Integers, pools: list[tuple[Integers, KDTree]]) -> Floats:
+def _test(inversion: Inversion, tested: Integers, pools: Sequence[_Pool]) -> Floats:
     """The columns of :class:`_Tests`, from the exact covariance of each neighbourhood."""
     estimate, each = inversion.estimate, np.arange(tested.size)
     members, distance = _neighbourhoods(inversion.sites, tested, pools)
@@ -147,7 +152,7 @@ def _test(inversion: Inversion, tested: Integers, pools: list[tuple[Integers, KD
 
 
 def _neighbourhoods(
-    sites: Floats, tested: Integers, pools: list[tuple[Integers, KDTree]]
+    sites: Floats, tested: Integers, pools: Sequence[_Pool]
 ) -> tuple[Integers, Floats]:
     """Rows of an observation and its neighbours, and the mean distance to the nearest two."""
     places, columns, distance = sites[tested][:, [X, Y]], [tested[:, None]], np.empty(0)

@@ -97,7 +97,8 @@ def _options(config: Config) -> Options:
 def _blunder_table(config: Config, stations: xr.Dataset, done: Adjustment) -> dict[str, list[Any]]:
     """One row for each blunder, the worst first."""
     order = np.argsort(-np.abs(done.blunders.score), kind="stable")
-    members, size, score = (column[order] for column in done.blunders)
+    found = done.blunders
+    members, size, score = found.members[order], found.size[order], found.score[order]
     entries = [config.observations[group] for group in stations["group"].values[members]]
     units = [display_unit(entry) for entry in entries]
     return {
