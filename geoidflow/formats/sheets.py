@@ -56,9 +56,12 @@ class Sheet:
         The ``numeric`` columns come as arrays where a whole block holds plain numbers.
         """
         for start in range(0, len(self.records), _BLOCK):
-            records, lines = (part[start : start + _BLOCK] for part in (self.records, self.lines))
+            records, lines = (
+                self.records[start : start + _BLOCK],
+                self.lines[start : start + _BLOCK],
+            )
             if numeric and (columns := self._plain_columns(records, numeric)):
-                yield np.asarray(lines), columns
+                yield lines, columns
                 continue
             rows = _split(records, self.separator)
             if set(map(len, rows)) != {self.width}:
@@ -66,7 +69,7 @@ class Sheet:
                     row if len(row) == self.width else self._fitted(row, int(line))
                     for row, line in zip(rows, lines, strict=True)
                 ]
-            yield np.asarray(lines), list(zip(*rows, strict=True))
+            yield lines, list(zip(*rows, strict=True))
 
     def _plain_columns(self, records: Sequence[str], numeric: Collection[int]) -> list[Any]:
         if '"' in "".join(records):

@@ -4,7 +4,7 @@ from geoidflow.arrays import MGAL
 
 GRAVITY_UNITS = {"mGal": MGAL, "µGal": 1e-8, "Gal": 1e-2, "m/s²": 1.0, "µm/s²": 1e-6}
 POTENTIAL_UNITS = {"m²/s²": 1.0, "kGal·m": 10.0, "gpu": 10.0}
-LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
+LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "ftUS": 1200 / 3937}
 DENSITY_UNITS = {"kg/m³": 1.0, "g/cm³": 1000.0}
 ALL_UNITS = GRAVITY_UNITS | POTENTIAL_UNITS | LENGTH_UNITS | DENSITY_UNITS
 
@@ -19,6 +19,9 @@ _SPELLINGS = {
     "meters": "m",
     "feet": "ft",
     "foot": "ft",
+    "ussurveyfoot": "ftus",
+    "ussurveyfeet": "ftus",
+    "usft": "ftus",
     "kilometre": "km",
     "kilometer": "km",
     "kilometres": "km",

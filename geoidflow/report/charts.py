@@ -1,6 +1,7 @@
 """Histograms and curves. They hold no user's text, whose letters the font may lack."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def curve_png(
     known = values[np.isfinite(values)]
     axes.plot(x, values, "o-", color=_BLUE, markersize=4)
     axes.set(xscale="log", xlabel=labels[0], ylabel=labels[1])
-    scaled = [(axes.xaxis, max(x) / min(x))]
+    scaled: list[tuple[Any, float]] = [(axes.xaxis, max(x) / min(x))]
     if known.size and known.min() > 0 and known.max() > 30 * known.min():
         axes.set_yscale("log")
         scaled.append((axes.yaxis, known.max() / known.min()))

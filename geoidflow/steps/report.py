@@ -129,7 +129,7 @@ def _observations(results: Results) -> Section | None:
     ):
         stages["after the solution"] = solved["misfit"].values
     coverage = coverage_png(
-        *(stations[x].values for x in ("lon", "lat")), results.config.region.window
+        stations["lon"].values, stations["lat"].values, results.config.region.window
     )
     counts = [
         [facts["name"], *(shown(n) for n in (facts["read"], facts["used"])), _skipped(facts)]

@@ -15,7 +15,7 @@ def on_sphere(lon: Floats, lat: Floats) -> Floats:
     """Cartesian places in km, one to a row."""
     east, north = np.radians(lon), np.radians(lat)
     unit = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-    return np.column_stack(unit) * (MEAN_RADIUS / 1000)
+    return np.asarray(np.column_stack(unit) * (MEAN_RADIUS / 1000))
 
 
 def thinned(count: int, most: int) -> Integers:
