@@ -113,6 +113,12 @@ def test_skipped_rows_are_listed_by_line(tmp_path):
     }
 
 
+@pytest.mark.parametrize("gap", ["1,5", ""])
+def test_texts_keep_their_marks_among_decimal_commas(tmp_path, gap):
+    table = read(tmp_path, f"id;lon;lat;value\n1.2, a;7,5;47,5;2,5\nb;7,5;47,5;{gap}\n")
+    assert (table.ids[0], table.numbers["value"][0]) == ("1.2, a", 2.5)
+
+
 def test_a_gravsoft_list_is_recognised_with_a_warning(tmp_path):
     lines = [f"{i} {lat} {lon} {h} {g}\n" for i, (lon, lat, h, g) in enumerate(NUMBERS, 101)]
     table = read(tmp_path, "".join(lines))

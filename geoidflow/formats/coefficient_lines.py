@@ -95,7 +95,7 @@ def _read_plain_block(block: bytes, keyed: bool, lines: int) -> Floats | None:
 
 def _row(listing: Listing, line: int, words: list[str]) -> list[float]:
     values = [parse_number(word) for word in words[:6]]
-    row = [value for value in values[:4] if value is not None]
+    row = [value for value in values[:4] if value is not None and abs(value) < 1e6]
     if len(row) < 4 or not (words[0] + words[1]).isdecimal() or row[1] > row[0]:
         raise listing.refuse(line)
     errors = [value for value in values[4:] if value is not None]

@@ -183,7 +183,7 @@ def _check_sizes(path: Path, cosine: Floats, sine: Floats) -> None:
         )
     largest = np.maximum(np.abs(cosine).max(axis=1), np.abs(sine).max(axis=1))
     largest[0] = max(abs(cosine[0, 0] - 1), abs(sine[0, 0]))
-    if largest.max() > 1e-3:
+    if not largest.max() < 1e-3:
         raise InputError(
             f"{path}: a coefficient of degree {largest.argmax()} is impossible for the Earth's "
             "gravity field. Check norm, or fetch the file again."

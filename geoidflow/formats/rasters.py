@@ -58,6 +58,8 @@ def axis(first: float, step: float, count: int) -> Floats:
 
 def from_points(path: Path, x: Floats, y: Floats, values: Floats, degrees: bool) -> Raster:
     """The grid that points in any order form. Nodes that are not listed have no data."""
+    if not np.abs([x, y]).max() < 1e9:
+        raise InputError(f"{path} has impossible coordinates. Correct them.")
     if degrees and np.ptp(x) > 180:
         # A regional grid across the antimeridian or Greenwich starts after its widest gap.
         nodes = np.unique(x.round(7))

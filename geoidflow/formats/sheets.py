@@ -2,10 +2,9 @@
 
 import csv
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import repeat
 from pathlib import Path
@@ -15,14 +14,15 @@ import numpy as np
 
 from geoidflow.arrays import Integers
 from geoidflow.errors import InputError
-from geoidflow.formats.files import check_unpacked_size, head_of, is_workbook, read_text
+from geoidflow.formats.files import head_of, is_workbook, read_text
 from geoidflow.formats.numerals import is_numeric, parse_number
+from geoidflow.formats.workbooks import CELL_BORDER, workbook_lines
 
 MOST_ROWS, MOST_COLUMNS = 50_000_000, 2000
 _SAMPLE = 200  # lines that decide the layout
 _BLOCK = 20_000  # rows that are split at a time
 _LONGEST_LINE = 100_000
-_BLANKS, _CELLS = " ", "\x1f"  # separators: any run of white space; a workbook's cell borders
+_BLANKS = " "  # as a separator, any run of white space
 _COMMENTS = ("#", "%", "!", "/", "`")
 _NOT_ROWS = "not rows of the table"
 
@@ -49,18 +49,20 @@ class Sheet:
         return self.separator == _BLANKS
 
     def blocks(
-        self, numeric: Collection[int] = ()
+        self, numeric: Collection[int] = (), mark: str = "."
     ) -> Iterator[tuple[Integers, Sequence[Sequence[Any]]]]:
         """The line numbers and the columns of successive blocks of rows.
 
-        The ``numeric`` columns come as arrays where a whole block holds plain numbers.
+        The ``numeric`` columns come as arrays where a whole block holds plain numbers with
+        this decimal ``mark``.
         """
         for start in range(0, len(self.records), _BLOCK):
             records, lines = (
                 self.records[start : start + _BLOCK],
                 self.lines[start : start + _BLOCK],
             )
-            if numeric and (columns := self._plain_columns(records, numeric)):
+            columns = self._comma_columns(records, numeric) if mark == "," else []
+            if columns := columns or self._plain_columns(records, numeric if mark == "." else ()):
                 yield lines, columns
                 continue
             rows = _split(records, self.separator)
@@ -71,16 +73,34 @@ class Sheet:
                 ]
             yield lines, list(zip(*rows, strict=True))
 
+    def _comma_columns(self, records: Sequence[str], numeric: Collection[int]) -> list[Any]:
+        """Plain columns of the block with its commas and points swapped, and texts swapped back."""
+
+        def swapped(texts: Sequence[str]) -> list[str]:
+            return "\0".join(texts).translate(str.maketrans(",.", ".,")).split("\0")
+
+        columns = [] if self.separator == "," else self._plain_columns(swapped(records), numeric)
+        return [swapped(column) if isinstance(column[0], str) else column for column in columns]
+
     def _plain_columns(self, records: Sequence[str], numeric: Collection[int]) -> list[Any]:
-        if '"' in "".join(records):
+        """The columns of a regular block, without the cost of a list for each row; else none."""
+        text, width = self.separator.join(records), self.width
+        quoted = '"' in text and self.separator != CELL_BORDER
+        if quoted and (self.blank_separated or ' "' in text):
             return []
-        layout = [(str(i), float if i in numeric else object) for i in range(self.width)]
-        separator = None if self.blank_separated else self.separator
-        try:
-            table = np.loadtxt(records, layout, comments=None, delimiter=separator, ndmin=1)
-        except ValueError:
+        for floats in ([numeric] if numeric else []) + [()] * (quoted or self.blank_separated):
+            layout = [(str(index), float if index in floats else object) for index in range(width)]
+            options: dict[str, Any] = {"comments": None, "quotechar": '"' if quoted else None}
+            options["delimiter"] = None if self.blank_separated else self.separator
+            with suppress(ValueError):
+                table = np.loadtxt(records, layout, ndmin=1, **options)
+                if table.size == len(records):
+                    return [table[name] for name, _ in layout]
+        counts = set(map(str.count, records, repeat(self.separator)))
+        if quoted or self.blank_separated or counts != {width - 1}:
             return []
-        return [table[name] for name, _ in layout] if table.size == len(records) else []
+        cells = text.split(self.separator)
+        return [cells[index::width] for index in range(width)]
 
     def _fitted(self, row: list[str], line: int) -> list[str]:
         """A row with more or fewer cells than the others, brought to their width."""
@@ -111,7 +131,7 @@ def read_sheet(path: Path, known: Callable[[str], bool], encoding: str | None = 
     """Find the table in a text file or a workbook. ``known`` recognises a column's name."""
     notes: list[str] = []
     if is_workbook(path) or head_of(path, 4) == b"\xd0\xcf\x11\xe0":
-        every, guessed, separator = _workbook_lines(path, notes), False, _CELLS
+        every, guessed, separator = workbook_lines(path, _is_row, notes), False, CELL_BORDER
     else:
         text, guessed = read_text(path, encoding)
         if text.count("\n") > MOST_ROWS:
@@ -122,7 +142,7 @@ def read_sheet(path: Path, known: Callable[[str], bool], encoding: str | None = 
         raise InputError(f"{path} has a line of over {_LONGEST_LINE:,} characters. Give a table.")
     try:
         separator = separator or _find_separator(every)
-        if separator not in (_BLANKS, _CELLS):
+        if separator not in (_BLANKS, CELL_BORDER):
             _join_quoted_lines(path, every, separator)
         sheet = _find_rows(path, every, separator, known)
     except csv.Error:
@@ -132,7 +152,7 @@ def read_sheet(path: Path, known: Callable[[str], bool], encoding: str | None = 
 
 
 def _split(records: Sequence[str], separator: str) -> list[list[str]]:
-    if separator == _CELLS or '"' not in "".join(records):
+    if separator == CELL_BORDER or '"' not in "".join(records):
         mark = None if separator == _BLANKS else separator
         return [record.split(mark) for record in records]
     if separator == _BLANKS:
@@ -272,31 +292,3 @@ def _take_header(
             sheet.units = (below[0] + [""] * sheet.width)[: sheet.width]
         return index + 2
     return index + 1
-
-
-def _workbook_lines(path: Path, notes: list[str]) -> list[str]:
-    """The first visible sheet that holds numbers, as lines with the cells' borders marked."""
-    import openpyxl
-
-    tables: dict[str, list[str]] = {}
-    try:
-        with zipfile.ZipFile(path) as archive:
-            check_unpacked_size(path, sum(member.file_size for member in archive.infolist()))
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                page.reset_dimensions()  # the stated ones are often wrong
-                last = _SAMPLE if tables else 2**20
-                lines = [
-                    _CELLS.join("" if cell is None else str(cell) for cell in row[:MOST_COLUMNS])
-                    for row in page.iter_rows(max_row=last, values_only=True)
-                ]
-                has_rows = any(_is_row(line.split(_CELLS)) for line in lines[:_SAMPLE])
-                if has_rows and page.sheet_state == "visible":
-                    tables[page.title] = lines
-    except InputError:
-        raise
-    except Exception:  # openpyxl passes on whatever its parsers raise
-        raise InputError(f"{path} is no sound xlsx workbook. Save it as xlsx or CSV.") from None
-    if len(tables) > 1:
-        notes.append(f"{path.name}: of several sheets only {next(iter(tables))!r} was read.")
-    return next(iter(tables.values()), ["no numbers"])

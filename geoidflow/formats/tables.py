@@ -203,8 +203,10 @@ def _read_cells(
     mark = _decimal_mark(sheet, list(numeric.values()))
     parts: dict[str, list[Floats]] = {role: [] for role in numeric}
     words: dict[str, list[str]] = {role: [] for role in found if role in texts}
-    plain = set(numeric.values()) if mark == "." else set()
-    for lines, block in sheet.blocks(() if plain & {found[role] for role in words} else plain):
+    plain = set(numeric.values())
+    for lines, block in sheet.blocks(
+        () if plain & {found[role] for role in words} else plain, mark
+    ):
         for role, cells in words.items():
             cells += map(str.strip, block[found[role]])
         for role, index in numeric.items():
@@ -226,7 +228,7 @@ def _parse_column(
 ) -> tuple[Floats, list[int]]:
     """The values, and the rows whose cells are neither numbers nor empty."""
     quick = cells
-    if mark == ",":
+    if mark == "," and isinstance(cells[0], str):
         quick = "\0".join(cells).replace(".", "?").replace(",", ".").split("\0")
     try:
         return np.array(quick, dtype=float), []

@@ -45,7 +45,7 @@ def curve_png(
     axes = place_axes(figure, 0.95, 0.55, 4.7, 2.7)
     values = np.array(y, dtype=float)
     known = values[np.isfinite(values)]
-    axes.plot(x, values, "o-", color=_BLUE, markersize=4)
+    axes.plot(x, values, "o-" if len(x) < 30 else "-", color=_BLUE, markersize=4)
     axes.set(xscale="log", xlabel=labels[0], ylabel=labels[1])
     scaled: list[tuple[Any, float]] = [(axes.xaxis, max(x) / min(x))]
     if known.size and known.min() > 0 and known.max() > 30 * known.min():

@@ -203,7 +203,9 @@ def _provenance(results: Results) -> Section:
         for name, checksum in files.items()
     ]
     steps = [[step["name"], step["status"], f"{step['seconds']:.1f}"] for step in summary["steps"]]
-    software = {"geoidflow": summary["software_version"]} | (summary.get("provenance") or {})
+    software = {"geoidflow": summary["software_version"]} | json.loads(
+        attributes["package_versions"]
+    )
     blocks: list[Picture | Listing] = [
         Listing("Inputs", ("key", "file", "SHA-256"), inputs, wide=True),
         *([Listing("Steps", ("step", "status", "seconds"), steps)] if steps else []),

@@ -41,8 +41,7 @@ def headline(results: Results) -> tuple[str, str]:
     what = "control points" if facts["kind"] == "points" else "nodes of a control grid"
     meaning = (
         f"Standard deviation of the {facts['surface']} at {facts['count']:,} {what} "
-        f"({facts['name']}), which had no part in it. They lie on average {mean.lstrip('-')} cm "
-        f"{'above' if facts['mean'] > 0 else 'below'} it."
+        f"({facts['name']}), which had no part in it. The mean difference is {mean} cm."
     )
     if results.config.uses_observations:
         meaning += f" The global model alone gives {alone} cm."

@@ -7,10 +7,11 @@ from geoidflow.config.run import Config
 from geoidflow.steps.inputs import check_inputs
 from geoidflow.steps.read_model import model_notes
 
-# Bytes at a run's peak, fitted to measured runs.
+# Bytes at a run's peak, in round figures.
 _PROGRAM = 600e6
-_PER_COEFFICIENT, _PER_NODE, _PER_CELL, _PER_STATION = 40, 500, 90, 900
+_PER_COEFFICIENT, _PER_NODE, _PER_CELL, _PER_STATION = 40, 550, 50, 900
 _PER_SQUARE_DEGREE, _WIDEST_SOLUTION = 2e6, 400
+_PER_PAIR, _MOST_DENSE_ROWS = 50, 8000
 
 
 def understand(config: Config) -> tuple[list[tuple[str, str]], list[str]]:
@@ -42,12 +43,14 @@ def estimate_memory(config: Config, found: Mapping[str, Any]) -> float:
     stations = sum(facts["used"] for facts in found.get("observations", []))
     window = config.region.data_window
     area = (window.east - window.west) * (window.north - window.south) * bool(stations)
+    dense = config.method.errors or config.method.operator == "kernel"
     return float(
         _PROGRAM
         + _PER_COEFFICIENT * found["model"]["max_degree"] ** 2
         + _PER_NODE * lon.size * lat.size
         + _PER_CELL * terrain["rows"] * terrain["columns"]
         + _PER_STATION * stations
+        + _PER_PAIR * min(stations, _MOST_DENSE_ROWS) ** 2 * dense
         + _PER_SQUARE_DEGREE * min(area, _WIDEST_SOLUTION)
     )
 
