@@ -109,11 +109,9 @@ def test_corrections_on_a_global_grid(n, m):
         gravity = geoid.copy(data=100 * values / 6371000.79 * 1e5)
         spherical = geoid_from_gravity(gravity, quantity)
         corrected = spherical + ellipsoidal_correction(spherical, formula, restored_degree=0)
-        print(formula, rms((corrected - geoid).sel(inner)), rms((spherical - geoid).sel(inner)))
         # 3 mm of 10 m is what cells of 2 degrees leave.
         assert rms((corrected - geoid).sel(inner)) < 0.003 < rms((spherical - geoid).sel(inner)) / 3
         back = gravity_from_geoid(geoid, quantity)
-        print(rms((back - gravity).sel(inner)) / rms(gravity))
         assert rms((back - gravity).sel(inner)) < 2e-4 * rms(gravity)
 
 
@@ -124,7 +122,6 @@ def test_correction_of_the_published_egm96_geoid(third_party):
     geoid = read_grid([third_party / "global/egm96_15.gtx"])[::4, ::4]
     correction = ellipsoidal_correction(geoid, restored_degree=0, ellipsoid=WGS84)
     found = sample_grid(correction, *zip(*EGM96_CORRECTIONS, strict=True))
-    print(found)
     assert found == pytest.approx(list(EGM96_CORRECTIONS.values()), abs=0.005)
 
 
@@ -144,17 +141,17 @@ def test_correction_of_regional_grids_and_of_their_residual_alone():
     for (lon, lat), expected in EGM96_CORRECTIONS.items():
         geoid = model_grid(model, lon + np.linspace(-4, 4, 33), lat + np.linspace(-4, 4, 33))[0]
         whole = ellipsoidal_correction(geoid, restored_degree=0, model=model)
-        print(whole.values[16, 16])
         assert whole.values[16, 16] == pytest.approx(expected, abs=0.005)
     residual = ellipsoidal_correction(geoid + 0.5, restored_degree=60, model=model)
     # For short waves the correction tends to a local scale.
     short = geoid - model_grid(model.truncated(60), geoid["lon"].values, geoid["lat"].values)[0]
     scaled = 0.0066944 * (1 / 6 - np.sin(np.radians(geoid["lat"])) ** 2 / 2) * short
-    print(rms(residual - scaled), rms(scaled), np.abs(scaled).max())
     assert rms(residual - scaled) < 0.3 * rms(scaled)
     assert np.abs(ellipsoidal_correction(geoid, restored_degree=180, model=model)).max() < 1e-6
     with pytest.raises(InputError, match="Give a global model"):
         ellipsoidal_correction(geoid, restored_degree=0)
+    with pytest.raises(InputError, match="Check its sign"):
+        ellipsoidal_correction(-geoid, restored_degree=0, model=model)
 
 
 def test_inverse_formulas_return_a_models_gravity():
@@ -163,7 +160,6 @@ def test_inverse_formulas_return_a_models_gravity():
     inner = {"lon": slice(2, 14), "lat": slice(42, 50)}
     for quantity, true in zip(QUANTITIES, expected, strict=True):
         found = gravity_from_geoid(geoid + 0.7, quantity, model=model.truncated(60))
-        print(rms((found - true).sel(inner)) / rms(true.sel(inner)))
         assert rms((found - true).sel(inner)) < 0.01 * rms(true.sel(inner))
     coast = geoid.where(geoid["lon"] < 16)[::-1].transpose()
     found = gravity_from_geoid(coast, quantity, model=model.truncated(60))
@@ -176,7 +172,6 @@ def test_helmert_effects_of_ridges_on_a_grid():
     lon, lat = np.arange(-200, 201) * 1.25 / 111.195, np.arange(-45, 46) * 5 / 111.195
     height = 1000 * (1 + np.cos(np.arange(-200, 201) * np.pi / 20)) + 0 * lat[:, None]
     effects = helmert_effects(make_grid(height, lon, lat)).isel(lat=45, lon=[200, 210])
-    print(effects)
     assert effects["terrain_correction"].values == pytest.approx([7.0144, 6.9961], rel=0.02)
     assert effects["indirect_effect"].values == pytest.approx([-0.2123, -0.0633], abs=0.001)
     with pytest.raises(InputError, match="slopes"):

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from geoidflow.errors import InputError
+from geoidflow.formats.coefficients import read_model
 from geoidflow.integrals.local import local_geoid, local_kernel, local_kernel_slope
 from geoidflow.integrals.single_layer import fit_single_layer, series_remainder, series_term
 from geoidflow.reference.grids import make_grid
 from tests import truth
 from tests.spheres import PolarSphere, harmonic
 from tests.surveys import rms
+from tests.test_integral_grids import model_grid
 
 
 @pytest.mark.parametrize(
@@ -70,7 +72,6 @@ def test_local_inversion_of_noisy_anomalies_and_its_limits():
     noisy = added["free_air_anomaly"] + np.random.default_rng(0).normal(0, 0.5, len(added))
     grid = make_grid(noisy.to_numpy().reshape(41, 41), lon, lat)
     true = added["height_anomaly"].to_numpy().reshape(41, 41)[10:-10, 10:-10]
-    print(rms(local_geoid(grid).values[10:-10, 10:-10] - true), rms(true))
     assert rms(local_geoid(grid).values[10:-10, 10:-10] - true) < 0.05 * rms(true)
     with pytest.raises(InputError, match="sharper kernel"):
         local_geoid(grid, depth=0.5)
@@ -113,10 +114,15 @@ def test_single_layer_predicts_masses_at_two_depths(quantity, noise):
     for altitude in (400, 10_000):
         true = potential(lon, lat, altitude)
         error = layer.predict(lon, lat, altitude) - true
-        print(quantity, altitude, rms(error) / rms(true), error.std() / rms(true), layer.misfits)
         if quantity == "potential":
             assert rms(error) < 0.01 * rms(true)
         else:  # gravity on a patch does not tell the potential's mean
             assert error.std() < 0.05 * rms(true)
     with pytest.raises(InputError, match="above it"):
         layer.predict(180, -17, -20_000)
+
+
+def test_local_inversion_leaves_the_far_zone_to_a_model():
+    model = read_model("EGM96", 60)
+    geoid, anomaly, _ = model_grid(model, np.linspace(2, 4, 12), np.linspace(45, 46.4, 12))
+    assert np.abs(local_geoid(anomaly, model=model) - geoid).max() < 0.001

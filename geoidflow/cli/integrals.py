@@ -91,9 +91,8 @@ def correct(
         correction = ellipsoidal_correction(
             geoid, formula, restored_degree=restored_degree, model=reference, ellipsoid=figure
         )
-        say(
-            f"Correction: {100 * float(correction.min()):.2f} to {100 * float(correction.max()):.2f} cm"
-        )
+        low, high = 100 * float(correction.min()), 100 * float(correction.max())
+        say(f"Correction: {low:z.2f} to {high:z.2f} cm")
         return correction if correction_only else geoid.copy(data=geoid.values + correction.values)
 
     _transform(grid, variable, ellipsoid, compute, out)

@@ -81,7 +81,8 @@ def gravity_from_geoid(
     heights, restored = surface.values, np.zeros(1)
     if model is not None:
         reference, restored = surface.model_field(model, quantity, w0)
-        heights = heights - reference - sphere.average(heights - reference)
+        heights = _residual(heights, reference, model)
+        heights -= sphere.average(heights)
     potential = surface.filled(heights) * surface.normal_gravity()
     level = sphere.average(potential)  # beyond the grid the potential stays at its mean
     varying = ellipsoidal.spherical_disturbance(sphere, potential - level)
@@ -120,7 +121,8 @@ def ellipsoidal_correction(
                 f"{model.name} ends, not {restored_degree}."
             )
         model = model.truncated(max(restored_degree, min(model.max_degree, _SPECTRAL_DEGREE)))
-        heights = heights - surface.model_field(model, "free_air_anomaly", STANDARD_W0)[0]
+        reference = surface.model_field(model, "free_air_anomaly", STANDARD_W0)[0]
+        heights = _residual(heights, reference, model)
         if restored_degree < model.max_degree:
             coefficients = spectral.disturbing_coefficients(model, ellipsoid)
             coefficients[: restored_degree + 1] = 0
@@ -172,6 +174,17 @@ def helmert_effects(
             "indirect_effect": surface.result(indirect, "indirect_effect", "m"),
         }
     )
+
+
+def _residual(heights: Floats, reference: Floats, model: GravityModel) -> Floats:
+    # By Kaula's rule a model leaves out about 64 m / degree of the geoid.
+    misfit = float(np.nanmedian(np.abs(heights - reference)))
+    if misfit > 4 + 5 * 64 / model.max_degree:
+        raise InputError(
+            f"The grid is typically {misfit:.0f} m off the geoid of {model.name}. Check its sign, "
+            "coordinates and ellipsoid, and that it is a whole geoid, not a residual."
+        )
+    return heights - reference
 
 
 def _leakage(sphere: Sphere, potential: Floats, lon: Floats) -> Floats:

@@ -86,7 +86,7 @@ def grid_residuals(
 
 
 def cell_means(grid: xr.DataArray, lon: Floats, lat: Floats) -> Floats:
-    """A grid averaged over about the finest cells of other axes; beyond it, the values at its edge."""
+    """A grid averaged over about the finest cells of other axes, and held beyond its edge."""
     ratios = np.divide([np.diff(lat).min(), np.diff(lon).min()], grid_steps(grid)[::-1])
     means = scipy.ndimage.uniform_filter(grid.values, 2 * np.rint(ratios / 2).astype(int) + 1)
     bounds = Window.around(grid["lon"].values, grid["lat"].values)
