@@ -92,9 +92,9 @@ def test_the_series_of_the_single_layer():
     ("quantity", "noise"), [("potential", 0.002), ("gravity_disturbance", 0.1)]
 )
 def test_single_layer_predicts_masses_at_two_depths(quantity, noise):
-    random = np.random.default_rng(4)
+    random, centre = np.random.default_rng(4), np.array([[180], [-17]])
     depth = np.repeat([9e3, 30e3], [12, 4])
-    sources = truth.cartesian(*(random.uniform(-0.3, 0.3, (2, 16)) + [[180], [-17]]), -depth)
+    sources = truth.cartesian(*(random.uniform(-0.3, 0.3, (2, 16)) + centre), -depth)
     masses = random.normal(0, 20e-5, 16) * depth**2
     masses -= np.repeat([masses[:12].mean(), masses[12:].mean()], [12, 4])
 
@@ -102,7 +102,7 @@ def test_single_layer_predicts_masses_at_two_depths(quantity, noise):
         rays = truth.cartesian(lon, lat, height)[:, None] - sources
         return (masses / np.linalg.norm(rays, axis=-1)).sum(axis=-1)
 
-    lon, lat = random.uniform(-0.7, 0.7, (2, 1200)) + [[180], [-17]]
+    lon, lat = random.uniform(-0.7, 0.7, (2, 1200)) + centre
     lon, height = (lon + 180) % 360 - 180, random.uniform(0, 800, 1200)
     value = potential(lon, lat, height)
     if quantity != "potential":
@@ -110,7 +110,7 @@ def test_single_layer_predicts_masses_at_two_depths(quantity, noise):
     value += random.normal(0, noise, value.size)
     layer = fit_single_layer(lon, lat, height, value, quantity, spacing=5000)
     assert layer.misfits[0] > layer.misfits[1] > layer.misfits[2]
-    lon, lat = random.uniform(-0.4, 0.4, (2, 200)) + [[180], [-17]]
+    lon, lat = random.uniform(-0.4, 0.4, (2, 200)) + centre
     for altitude in (400, 10_000):
         true = potential(lon, lat, altitude)
         error = layer.predict(lon, lat, altitude) - true

@@ -75,7 +75,7 @@ def convolve(
     The last two axes of ``fields`` are the grid's; beyond the grid they count as zero.
     """
     rows = np.arange(grid.latitude.size) if rows is None else rows
-    reach = max(_columns_within(grid, kernel.cap, row) for row in rows)
+    reach = max(_columns_within(grid, kernel.cap, int(row)) for row in rows)
     length = grid.columns if grid.circles else scipy.fft.next_fast_len(grid.columns + reach, True)
     spectra = scipy.fft.rfft(fields.reshape(-1, *fields.shape[-2:]), length)
     shared = (grid, kernel, np.concatenate([spectra.real, spectra.imag]), length)
@@ -123,7 +123,7 @@ def _convolve_rows(shared: tuple[Parallels, Kernel, Floats, int], rows: Integers
     sums = [
         scipy.fft.irfft(row[:count] + 1j * row[count:], length) for row in totals.swapaxes(0, 1)
     ]
-    return np.stack(sums, axis=1)[..., : grid.columns] / (2 * math.pi)
+    return np.asarray(np.stack(sums, axis=1)[..., : grid.columns] / (2 * math.pi))
 
 
 def _eastern_weights(grid: Parallels, kernel: Kernel, row: int, band: slice, length: int) -> Floats:

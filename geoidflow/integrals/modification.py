@@ -72,7 +72,7 @@ def _least_beyond(kernel: IntegralKernel) -> IntegralKernel:
         return kernel
     psi, weights = _quadrature(kernel.cap, math.pi, 2 * kernel.removed.size + 200)
     root = np.sqrt(weights)
-    design = root[:, None] * legvander(np.cos(psi), kernel.removed.size - 1)
+    design: Floats = root[:, None] * legvander(np.cos(psi), kernel.removed.size - 1)
     return _refitted(kernel, design, root * kernel.at(np.sin(psi / 2)))
 
 

@@ -53,8 +53,9 @@ def correction_coefficients(
     result[2:, :size] += up * coefficients
     result[:size, :size] += level * coefficients
     result[: size - 2, :size] += (down * coefficients)[2:]
-    # Hotine's formula undoes what the flattening adds to the disturbance.
-    return -result / np.arange(1, size + 3)[:, None] if formula == "hotine" else result
+    if formula == "hotine":  # it undoes what the flattening adds to the disturbance
+        result /= -np.arange(1, size + 3)[:, None]
+    return result
 
 
 def synthesise(coefficients: Coefficients, lon: Floats, latitude: Floats) -> Floats:
