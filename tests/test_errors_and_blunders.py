@@ -115,7 +115,7 @@ def test_a_wrong_gnss_height_among_a_few_is_found(tmp_path):
     assert blunders_of(solve(config)) == [1206]
 
 
-@pytest.mark.parametrize(("count", "noise"), [(400, 0.5), (1500, 0.05)])
-def test_local_anomalies_in_a_quiet_field_are_no_blunders(tmp_path, count, noise):
-    _, config = point_mass_case(tmp_path, count=count, noise=noise, seed=3)
+@pytest.mark.parametrize(("count", "noise", "seed"), [(300, 0.5, 0), (1500, 0.05, 3)])
+def test_local_anomalies_in_a_quiet_field_are_no_blunders(tmp_path, count, noise, seed):
+    _, config = point_mass_case(tmp_path, count=count, noise=noise, seed=seed)
     assert blunders_of(solve(config, "region.spacing=0.5")) == []

@@ -22,6 +22,7 @@ _JUDGES = 12  # nearest neighbours, whose own misfit sets the local scale
 _MOST_RIVALS = 3
 # Geology that no DEM shows changes gravity by about this much per metre of distance.
 _UNSEEN_GRADIENT = 0.3 * MGAL / 1000
+_HIDING_PLACE = 8000.0  # m: between stations further apart, a whole intrusion fits
 _UNSEEN_POTENTIAL = 0.3  # m²/s², at most
 _UNSEEN_SHARE = 0.15  # of the relief's attraction, or of the scatter among the six nearest values
 _ANOMALY_WIDTH = 25_000.0  # m: the share of the scatter grows with the distance over this
@@ -98,18 +99,18 @@ def _spread(scores: Floats, group: Integers) -> Floats:
 
 
 def _deviation(inversion: Inversion, tested: Integers, tests: _Tests, spread: Floats) -> Floats:
-    """The largest of what the neighbours show, the estimate expects and the geology may hide."""
+    """What the neighbours show or the estimate expects, together with what geology may hide."""
     residuals, noise = inversion.residuals[tested], inversion.estimate.noise[tested]
     signal = np.maximum(tests.variance - noise, 0)
     # Where the prediction rests on the prior alone, allow for twice its standard deviation.
     signal *= 1 + 3 * np.minimum(signal / tests.prior_variance, 1)
     expected = np.sqrt(signal + np.maximum(spread**2 * noise, residuals.sigma**2))
-    unseen = _UNSEEN_GRADIENT * tests.distance
+    unseen = _UNSEEN_GRADIENT * tests.distance * np.maximum(tests.distance / _HIDING_PLACE, 1)
     of_potential = np.minimum(unseen * tests.distance / 2, _UNSEEN_POTENTIAL)
     share = np.clip(tests.distance / _ANOMALY_WIDTH, _UNSEEN_SHARE, 0.5)
     of_relief = np.maximum(share * tests.scatter, _UNSEEN_SHARE * residuals.roughness)
-    unseen = np.where(residuals.is_gravity, np.maximum(unseen, of_relief), of_potential)
-    return np.asarray(np.max([tests.scale * np.sqrt(tests.variance), expected, unseen], axis=0))
+    unseen = np.where(residuals.is_gravity, np.hypot(unseen, of_relief), of_potential)
+    return np.asarray(np.hypot(np.maximum(tests.scale * np.sqrt(tests.variance), expected), unseen))
 
 
 def _test(inversion: Inversion, tested: Integers, pools: Sequence[_Pool]) -> Floats:
