@@ -21,9 +21,8 @@ from tests.surveys import solve
 from tests.truth import W0
 
 
-@pytest.fixture(scope="module")
-def alps(third_party, tmp_path_factory):
-    folder, random = tmp_path_factory.mktemp("alps"), np.random.default_rng(7)
+def simulate_alps(third_party, folder):
+    random = np.random.default_rng(7)
     dem = read_grid([third_party / "baden-wuerttemberg/globe30.tif"])
     narrow = dem.sel(lon=slice(6.95, 11.55), lat=slice(46.05, 48.05))
     narrow.drop_attrs().to_dataset(name="z").to_netcdf(folder / "dem.nc")
@@ -57,6 +56,11 @@ def alps(third_party, tmp_path_factory):
         "observations": [entry | {"sigma": 0.5, "atmosphere": False}],
         "control": [{"source": str(folder / "control.csv"), "surface": "quasigeoid"}],
     }
+
+
+@pytest.fixture(scope="module")
+def alps(third_party, tmp_path_factory):
+    return simulate_alps(third_party, tmp_path_factory.mktemp("alps"))
 
 
 @pytest.mark.parametrize("density", [2670, 2400], ids=["right density", "density 10% off"])

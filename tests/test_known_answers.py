@@ -165,7 +165,8 @@ class Mountains:
         return np.linalg.norm(truth.gradient(self.earth.potential, points) + vector, axis=-1)
 
 
-def test_geoid_and_quasigeoid_under_mountains(tmp_path):
+def mountain_errors(tmp_path):
+    """The errors of the geoid, of the quasigeoid, and of the geoid under the peaks."""
     world = Mountains()
     coordinates = {"lat": world.lat, "lon": world.lon}
     xr.Dataset({"z": (("lat", "lon"), world.dem)}, coordinates).to_netcdf(tmp_path / "dem.nc")
@@ -193,7 +194,9 @@ def test_geoid_and_quasigeoid_under_mountains(tmp_path):
     number = truth.NORMAL_U0 - truth.normal_potential(truth.cartesian(lon, lat, ground))
     surface = truth.height_of_level(world.potential, lon, lat, truth.W0 - number, geoid + ground)
     assert np.abs(surface - ground - geoid).max() > 0.1
-    assert rms(result["geoid"].values - geoid) < 0.01
-    assert rms(result["quasigeoid"].values - (surface - ground)) < 0.01
-    under_peaks = ground > 1000
-    assert rms((result["geoid"].values - geoid)[under_peaks]) < 0.01
+    error = result["geoid"].values - geoid
+    return error, result["quasigeoid"].values - (surface - ground), error[ground > 1000]
+
+
+def test_geoid_and_quasigeoid_under_mountains(tmp_path):
+    assert max(rms(error) for error in mountain_errors(tmp_path)) < 0.01

@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from geoidflow.arrays import Floats, flat_floats
 from geoidflow.errors import ConvergenceError, InputError
 from geoidflow.harmonics.ellipsoidal import EllipsoidalModel, second_kind
-from geoidflow.harmonics.legendre import HIGHEST_DEGREE
-from geoidflow.harmonics.model import GravityModel
+from geoidflow.harmonics.model import HIGHEST_DEGREE, GravityModel
 from geoidflow.harmonics.synthesis import gravity_field, rise_to_level
 from geoidflow.reference.ellipsoid import Ellipsoid
 from geoidflow.reference.jacobi import meridian_gradient, reduced

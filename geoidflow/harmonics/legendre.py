@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from geoidflow.arrays import Floats
 from geoidflow.compiled import compiled
-from geoidflow.harmonics.model import HIGHEST_DEGREE as HIGHEST_DEGREE
 from geoidflow.harmonics.model import GravityModel
 
 LANES = 16

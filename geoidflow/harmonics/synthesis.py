@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from geoidflow.arrays import Floats, Integers, flat_floats
 from geoidflow.errors import ConvergenceError, InputError
 from geoidflow.harmonics.lattice import build_lattice, interpolate, plan_lattices
-from geoidflow.harmonics.legendre import HIGHEST_DEGREE
-from geoidflow.harmonics.model import GravityModel
+from geoidflow.harmonics.model import HIGHEST_DEGREE, GravityModel
 from geoidflow.harmonics.parallels import along_parallels
 from geoidflow.reference.ellipsoid import Ellipsoid
 
