@@ -10,9 +10,9 @@ from benchmarks.measuring import Figure, third_party
 from geoidflow.formats.grids import read_grid
 from geoidflow.reference.grids import node_coordinates, sample_grid
 from geoidflow.steps.notes import notes_of
+from tests.mountains import mountain_case
 from tests.surveys import auvergne_overrides, geoid_error, point_mass_case, rms, solve
 from tests.test_high_mountains import simulate_alps
-from tests.test_known_answers import mountain_errors
 
 
 def measure() -> Iterator[Figure]:
@@ -23,7 +23,9 @@ def measure() -> Iterator[Figure]:
             earth, config = point_mass_case(folder, lon, lat)
             errors.append(f"{1000 * rms(geoid_error(earth, solve(config)['bruns'])):.1f}")
         yield Figure("Point masses, four places", f"{', '.join(errors)} mm rms", "5 mm")
-        geoid, quasigeoid, _ = (1000 * rms(error) for error in mountain_errors(folder))
+        config, _, surfaces = mountain_case(folder)
+        result = solve(config)["bruns"]
+        geoid, quasigeoid = (1000 * rms(result[k].values - v) for k, v in surfaces.items())
         yield Figure("Prisms: geoid, quasigeoid", f"{geoid:.1f}, {quasigeoid:.1f} mm rms", "1 cm")
         yield _control("Simulated Alps", solve(simulate_alps(third_party(), folder)), "5 cm")
     steps = solve("baden-wuerttemberg")

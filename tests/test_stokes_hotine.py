@@ -1,9 +1,7 @@
 """Stokes and Hotine as the middle of the chain, against closed forms and on real data."""
 
-import harmonica
 import numpy as np
 import pytest
-import xarray as xr
 
 from geoidflow.config.loading import load_config
 from geoidflow.errors import InputError
@@ -13,6 +11,7 @@ from geoidflow.steps.integrate import integrate
 from geoidflow.steps.notes import notes_of
 from geoidflow.steps.validate import validate
 from tests import truth
+from tests.mountains import mountain_case
 from tests.surveys import (
     auvergne_overrides,
     geoid_error,
@@ -21,7 +20,6 @@ from tests.surveys import (
     scattered,
     solve,
 )
-from tests.test_known_answers import Mountains
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -66,53 +64,11 @@ def test_both_formulas_from_any_gravity(tmp_path, lon, lat, quantity, height):
         assert rms(geoid_error(earth, result)) < 0.005
 
 
-class QuickMountains(Mountains):
-    """The same, but from 10 km beyond their foot each prism is two point masses."""
-
-    def prisms(self, points, name):
-        place = self.local(points)
-        far, result = np.hypot(*place[:2]) > 55e3, np.empty(points.shape[:-1])
-        result[~far] = super().prisms(points[~far], name)
-        lon, lat, base, dem = (
-            np.tile(a[self.rock], 2)
-            for a in (*np.meshgrid(self.lon, self.lat), self.base, self.dem)
-        )
-        gauss = np.repeat(0.5 + np.array([-0.5, 0.5]) / np.sqrt(3), self.rock.sum())
-        x, y, z = self.local(truth.cartesian(lon, lat, base))
-        area = 6389.9e3 * np.cos(np.radians(lat)) * np.radians(0.03) * 111.19e3 * 0.02
-        sources, masses = (x, y, z + gauss * dem), 2670 * area * dem / 2
-        result[far] = harmonica.point_gravity(place[:, far], sources, masses, name, parallel=False)
-        return result
-
-
 @pytest.fixture(scope="module")
 def mountains(tmp_path_factory):
-    """A survey of the prisms: its config, a run, and the true ground, geoid and quasigeoid."""
-    folder, world, random = (
-        tmp_path_factory.mktemp("peaks"),
-        QuickMountains(),
-        np.random.default_rng(3),
-    )
-    dem = xr.DataArray(world.dem, {"lat": world.lat, "lon": world.lon}, name="z")
-    dem.to_netcdf(folder / "dem.nc")
-    places = np.stack([*np.meshgrid(world.lon, world.lat), world.base + world.dem + 0.01])
-    chosen = places.reshape(3, -1)[:, random.choice(world.dem.size, 7000, False)]
-    gravity = world.gravity(truth.cartesian(*chosen)) * 1e5 + random.normal(0, 0.3, 7000)
-    header = "lon lat height gravity"
-    np.savetxt(folder / "survey.txt", np.vstack([chosen, gravity]).T, header=header, comments="")
-    entry = {"quantity": "gravity", "sigma": 0.3, "height": "ellipsoidal", "atmosphere": False}
-    bounds = {"west": 9.1, "east": 10.9, "south": 47.4, "north": 48.6}
-    config = {
-        "region": bounds | {"spacing": {"lon": 0.06, "lat": 0.04}},
-        "model": str(truth.write_model(folder / "model.gfc", 360)),
-        "terrain": str(folder / "dem.nc"),
-        "observations": [entry | {"source": str(folder / "survey.txt")}],
-        "method": "stokes",
-    }
-    lon, lat, ground, geoid = (a[40:101:2, 40:101:2] for a in (*places[:2], world.dem, world.base))
-    level = truth.W0 - truth.NORMAL_U0 + truth.normal_potential(truth.cartesian(lon, lat, ground))
-    surface = truth.height_of_level(world.potential, lon, lat, level, geoid + ground)
-    return config, solve(config), ground, {"geoid": geoid, "quasigeoid": surface - ground}
+    config, ground, surfaces = mountain_case(tmp_path_factory.mktemp("peaks"))
+    config["method"] = "stokes"
+    return config, solve(config), ground, surfaces
 
 
 @pytest.mark.parametrize(
