@@ -4,10 +4,11 @@ import functools
 import http.server
 import io
 import json
-import shutil
 import subprocess
+import sys
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -83,10 +84,9 @@ def test_the_hybrid_is_written_apart_and_fits_the_control(run):
 
 
 def test_the_netcdf_files_pass_the_cf_checker(run):
-    if not shutil.which("compliance-checker"):
-        pytest.skip("needs the command compliance-checker")
+    checker = Path(sys.executable).with_name("compliance-checker")
     files = [run[1] / "geoid.nc", run[1] / "hybrid_geoid.nc"]
-    command = ["compliance-checker", "--test=cf:1.8", "--criteria=strict", *files]
+    command = [checker, "--test=cf:1.8", "--criteria=strict", *files]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 

@@ -29,3 +29,6 @@ method: {name: abel_poisson, alpha: auto}
 # GNSS/levelling values h - H to judge the result by. They never enter the solution.
 # control:
 #   - {source: benchmarks.csv, surface: quasigeoid}
+
+# Grids besides geoid.nc: geotiff (PROJ, QGIS), gtx, isg, gravsoft, xyz.
+output: {formats: [netcdf, geotiff]}
