@@ -1,6 +1,7 @@
 """Make a killed run show as Crashed. A killed process cannot say so itself."""
 
 import contextlib
+import json
 import os
 import subprocess
 import sys
@@ -27,17 +28,13 @@ _ENDINGS = ("Completed", "Failed", "Cancelled", "Crashed", "TimedOut", "Paused",
 @contextlib.contextmanager
 def reporting_a_crash() -> Iterator[None]:
     """If this process dies within the block, a small companion tells the server."""
-    api = get_current_settings().api
-    secrets = {"PREFECT_API_KEY": api.key, "PREFECT_API_AUTH_STRING": api.auth_string}
-    settings = {name: value.get_secret_value() for name, value in secrets.items() if value}
-    settings["PREFECT_API_URL"] = api.url or ""
     command = [sys.executable, "-P", "-m", "geoidflow.flows.watchdog", str(flow_run.get_id())]
     watchdog = subprocess.Popen(
         command,
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        env=os.environ | settings,
+        env=os.environ | _connection_settings(),
         pass_fds=lifelines(),
         start_new_session=True,  # it must outlive a signal to the run's whole group
     )
@@ -46,6 +43,20 @@ def reporting_a_crash() -> Iterator[None]:
     finally:
         watchdog.kill()
         watchdog.communicate()
+
+
+def _connection_settings() -> dict[str, str]:
+    """How this run reaches its server, which a profile or a context may have set."""
+    settings = get_current_settings()
+    api = settings.api
+    return {
+        "PREFECT_API_URL": api.url or "",
+        "PREFECT_API_KEY": api.key.get_secret_value() if api.key else "",
+        "PREFECT_API_AUTH_STRING": api.auth_string.get_secret_value() if api.auth_string else "",
+        "PREFECT_API_SSL_CERT_FILE": api.ssl_cert_file or "",
+        "PREFECT_API_TLS_INSECURE_SKIP_VERIFY": str(api.tls_insecure_skip_verify),
+        "PREFECT_CLIENT_CUSTOM_HEADERS": json.dumps(settings.client.custom_headers),
+    }
 
 
 def watch_heartbeats() -> None:

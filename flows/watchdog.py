@@ -1,37 +1,64 @@
 """A run's companion process. Its input closes only if the run dies, and it then tells the server.
 
-It imports Prefect only then, so it costs a run next to nothing.
+It does without Prefect's client, whose import would take longer than all its work.
 """
 
+import json
 import os
 import signal
 import sys
-import threading
-from uuid import UUID
+from base64 import b64encode
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import httpx
+
+_ENDED = ("COMPLETED", "FAILED", "CANCELLED", "CRASHED")
+_CRASHED = {
+    "type": "CRASHED",
+    "name": "Crashed",
+    "message": "The process was killed, or ran out of memory. Finished steps are kept.",
+}
 
 
-def main(run_id: UUID) -> None:
+def main(run_id: str) -> None:
     """Wait, then mark the flow run and its unfinished tasks as Crashed."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a service manager sends it to every process
     while os.read(0, 1024):
         pass
-    deadline = threading.Timer(60, os._exit, [1])
-    deadline.daemon = True
-    deadline.start()
-    from prefect.client.orchestration import get_client
-    from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
-    from prefect.states import Crashed
+    with _client() as client:
+        token = client.get("/csrf-token", params={"client": run_id})
+        if token.is_success:  # only a server that asks for one gives it
+            client.headers["Prefect-Csrf-Token"] = token.json()["token"]
+            client.headers["Prefect-Csrf-Client"] = run_id
+        if client.get(f"/flow_runs/{run_id}").json()["state_type"] not in _ENDED:
+            client.post(f"/flow_runs/{run_id}/set_state", json={"state": _CRASHED})
+        this_run = {"flow_runs": {"id": {"any_": [run_id]}}}
+        for task in client.post("/task_runs/filter", json=this_run).json():
+            if task["state_type"] not in _ENDED:
+                ending = {"state": _CRASHED, "force": True}
+                client.post(f"/task_runs/{task['id']}/set_state", json=ending)
 
-    message = "The process was killed, or ran out of memory. Finished steps are kept."
-    with get_client(sync_client=True) as client:
-        this_run = FlowRunFilter(id=FlowRunFilterId(any_=[run_id]))
-        for task in client.read_task_runs(flow_run_filter=this_run):
-            if not (task.state and task.state.is_final()):
-                client.set_task_run_state(task.id, Crashed(message=message), force=True)
-        state = client.read_flow_run(run_id).state
-        if not (state and state.is_final()):
-            client.set_flow_run_state(run_id, Crashed(message=message))
+
+def _client() -> "httpx.Client":
+    import ssl
+
+    import httpx
+
+    settings = os.environ
+    options: dict[str, Any] = {
+        "headers": json.loads(settings.get("PREFECT_CLIENT_CUSTOM_HEADERS") or "{}")
+    }
+    if password := settings.get("PREFECT_API_AUTH_STRING"):
+        options["headers"]["Authorization"] = f"Basic {b64encode(password.encode()).decode()}"
+    elif key := settings.get("PREFECT_API_KEY"):
+        options["headers"]["Authorization"] = f"Bearer {key}"
+    if settings.get("PREFECT_API_TLS_INSECURE_SKIP_VERIFY") == "True":
+        options["verify"] = False
+    elif certificates := settings.get("PREFECT_API_SSL_CERT_FILE"):
+        options["verify"] = ssl.create_default_context(cafile=certificates)
+    return httpx.Client(base_url=settings["PREFECT_API_URL"], timeout=60, **options)
 
 
 if __name__ == "__main__":
-    main(UUID(sys.argv[1]))
+    main(sys.argv[1])

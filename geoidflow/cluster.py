@@ -6,10 +6,12 @@ Workers get everything over the network, so they need none of the input files.
 import contextlib
 import importlib.metadata
 import logging
+import signal
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask.config
@@ -112,16 +114,17 @@ class Cluster:
     def _start_local(self) -> str:
         # A paused worker would wait for ever; one beyond its limit is replaced.
         self._resources.enter_context(dask.config.set({"distributed.worker.memory.pause": False}))
-        cluster = distributed.LocalCluster(
-            n_workers=self._workers or worker_count(),
-            threads_per_worker=1,
-            memory_limit=self._memory_limit or "auto",
-            host="127.0.0.1",
-            protocol="tcp://",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        )
+        with _deaf_to_ctrl_c():
+            cluster = distributed.LocalCluster(
+                n_workers=self._workers or worker_count(),
+                threads_per_worker=1,
+                memory_limit=self._memory_limit or "auto",
+                host="127.0.0.1",
+                protocol="tcp://",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
         self._resources.enter_context(cluster)
         return str(cluster.scheduler_address)
 
@@ -157,6 +160,20 @@ class Cluster:
                 last_seen = time.monotonic()
             elif time.monotonic() - last_seen > 4 * _WORKER_SECONDS:
                 raise GeoidflowError(f"The Dask cluster {self._scheduler} has no workers left.")
+
+
+@contextlib.contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Threads and processes started within the block leave Ctrl-C to the run, which stops them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting later, it would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _send(client: Any, block: Block, *, broadcast: bool) -> Any:

@@ -3,7 +3,7 @@
 import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial, wraps
+from functools import cache, cached_property, partial, wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -15,7 +15,7 @@ from prefect.states import Completed
 from geoidflow.chunks import listen_to_progress
 from geoidflow.config.run import Config
 from geoidflow.errors import GeoidflowError
-from geoidflow.steps.inputs import Checksums, input_checksums
+from geoidflow.steps.inputs import Checksums, check_late_inputs, input_checksums
 from geoidflow.steps.notes import notes_of
 from geoidflow.steps.recipes import step_recipe
 from geoidflow.storage.checkpoints import (
@@ -47,6 +47,11 @@ class Run:
     inputs: Checksums
     lease: Lease
     force: bool = False
+
+    @cached_property
+    def check_once(self) -> Callable[[], None]:
+        """Checks the late inputs before the first step that is computed, if there is one."""
+        return cache(partial(check_late_inputs, self.config))
 
 
 def named_task(
@@ -101,6 +106,7 @@ def checkpointed(run: Run, step: Step | str, *upstream: Checkpoint) -> Checkpoin
     recipe, watcher = step_recipe(name, run.config, run.inputs, keys), current_watcher()
 
     def compute() -> xr.Dataset:
+        run.check_once()
         function = (
             pkgutil.resolve_name(f"geoidflow.steps.{step}") if isinstance(step, str) else step
         )

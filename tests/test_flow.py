@@ -145,6 +145,12 @@ def test_a_failed_run_leaves_the_earlier_result(finished, tmp_path):
     assert published(out) == before
 
 
+def test_a_bad_control_file_is_refused_before_anything_is_computed(project, tmp_path):
+    with pytest.raises(geoidflow.InputError, match=r"control\.csv"):
+        geoidflow.run(project, tmp_path / "out", overrides=["control.0.columns={lat: 1, lon: 2}"])
+    assert list(tmp_path.glob("out/checkpoints/*.nc")) == []
+
+
 def test_a_long_step_shows_its_progress(finished, tmp_path, server, monkeypatch):
     from geoidflow.steps import bruns
 
@@ -193,7 +199,7 @@ def test_downloads_are_retried_bad_input_is_not_and_credentials_go_nowhere(
     assert settled_tasks(server, "downloaded")["read_observations"]["run_count"] == 2
 
     gone = json.dumps({"url": source["url"].replace("survey", "gone"), "sha256": "a" * 64})
-    with pytest.raises(geoidflow.InputError, match="gone.csv is not to be had") as refusal:
+    with pytest.raises(geoidflow.InputError, match=r"gone\.csv is not to be had") as refusal:
         geoidflow.run(finished, out=out, overrides=[f"terrain.source={gone}", "name=downloaded"])
     assert len(requests) == 3
     assert settled_tasks(server, "downloaded")["read_terrain"]["run_count"] == 1

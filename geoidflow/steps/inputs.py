@@ -21,12 +21,14 @@ def input_checksums(config: Config) -> Checksums:
 def check_inputs(config: Config) -> dict[str, Any]:
     """Read every input as a run would, compute nothing, and tell what was understood."""
     # A run whose steps are all cached needs the checksums, but none of the readers.
+    from geoidflow.steps.analyses import check_analyses
     from geoidflow.steps.read_model import load_model
     from geoidflow.steps.read_observations import read_observations
     from geoidflow.steps.read_terrain import read_terrain
     from geoidflow.steps.validate import read_control
 
     input_checksums(config)  # finds missing files before anything slow is read
+    doubts = check_analyses(config)
     model, terrain = load_model(config), read_terrain(config)
     notes = [notes_of(terrain)]
     if config.uses_observations:
@@ -41,8 +43,17 @@ def check_inputs(config: Config) -> dict[str, Any]:
             | {"mean": float(points.value.mean())}
             for points in control
         ],
-        "warnings": warnings + [text for points in control for text in points.warnings],
+        "warnings": warnings + doubts + [text for points in control for text in points.warnings],
     }
+
+
+def check_late_inputs(config: Config) -> None:
+    """Read the inputs that only the last steps use, so that a mistake does not wait for them."""
+    from geoidflow.steps.analyses import check_analyses
+    from geoidflow.steps.validate import read_control
+
+    check_analyses(config)
+    read_control(config)
 
 
 def named_sources(value: object, prefix: str = "") -> Iterator[tuple[str, Any]]:
