@@ -8,6 +8,7 @@ from geoidflow.config.analyses import AnalysisKeys
 from geoidflow.config.base import Text, as_list
 from geoidflow.config.frame import Datum, Region
 from geoidflow.config.inputs import Control, Model, Terrain
+from geoidflow.config.integral import check_integral
 from geoidflow.config.method import Method
 from geoidflow.config.observations import Observations
 from geoidflow.config.operation import OperationKeys
@@ -46,6 +47,7 @@ class Config(OperationKeys, AnalysisKeys):
                 "observations is missing or empty. Add a set, or use method: {name: model} for "
                 "the global model alone"
             )
+        check_integral(self.method, self.observations, self.model.max_degree)
         for index, entry in enumerate(self.observations):
             if entry.height == "terrain" and self.terrain is None:
                 raise ValueError(
