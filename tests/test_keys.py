@@ -136,6 +136,7 @@ def other_configs(config, path, section, name):
         candidates += [edited_copy(value)]
     else:
         candidates += [2, 0.5, "m", "mGal", "EPSG:4326", "other", {"id": 1}, [], None]
+        candidates += [{"source": config.model.source}]
     for candidate in candidates:
         with contextlib.suppress(InputError):
             other = load_variant(config, [], {".".join(map(str, path)): candidate})
