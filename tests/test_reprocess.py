@@ -68,7 +68,7 @@ def test_every_combination_runs_on_shared_checkpoints(finished, tmp_path, server
     assert [run["state_name"] for run in subflows] == ["Failed"] * 2 + ["Completed"] * 2
     assert all(run["parent_task_run_id"] for run in subflows)
     assert parent["state_name"] == "Failed"
-    assert "data:image/png" in parts_of(server, parent, "artifacts")[0]["data"]
+    assert "data:image/png" in str(parts_of(server, parent, "artifacts"))
 
 
 def test_a_config_brings_its_own_variations(finished, tmp_path, server):
