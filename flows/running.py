@@ -13,6 +13,7 @@ from geoidflow.config.run import Config
 from geoidflow.flows.connection import prefect_server
 from geoidflow.flows.geoid import compute_geoid
 from geoidflow.steps.inputs import check_inputs
+from geoidflow.steps.warming import warm_up
 from geoidflow.tasks.publish import Published
 from geoidflow.transient import TransientError
 
@@ -40,6 +41,7 @@ def run_config(config: Config, out: Path, *, force: bool = False) -> Published:
 
 
 def _check_early(config: Config) -> None:
-    """A mistake should not wait for a server to start."""
+    """Use the wait for the server: a mistake shows at once, and the kernels get compiled."""
     with contextlib.suppress(TransientError):  # the flow tries again
         check_inputs(config)
+    warm_up(config)

@@ -29,8 +29,17 @@ def compiled_inner(function: Kernel) -> Kernel:
     return _compile(function, _nrt=False)
 
 
+def compiled_part(function: Kernel) -> Kernel:
+    """As :func:`compiled_inner`, for a function that only other kernels can call.
+
+    Leaving out its Python entry spares much of the time that the first run spends compiling.
+    """
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def _compile(function: Kernel, **options: Any) -> Kernel:
     options |= {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+    options |= {"no_cfunc_wrapper": True}
     try:
         return cast(Kernel, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the installation nor the home folder is writable

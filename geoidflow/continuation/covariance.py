@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoidflow.arrays import Floats, Integers
-from geoidflow.compiled import compiled
+from geoidflow.compiled import compiled_inner, compiled_part
 from geoidflow.continuation.kelvin import Image
 from geoidflow.continuation.residuals import Residuals
 
@@ -42,22 +42,27 @@ def site_table(residuals: Residuals, image: Image, floor: float) -> Floats:
     )
 
 
-@compiled
 def covariance_matrix(bands: Bands, sites: Floats, with_offsets: bool) -> Floats:
     """The signal's covariance between all sites."""
     count = sites.shape[0]
     pairs = np.empty((4, count * (count + 1) // 2))
-    _fill_pairs(bands, sites, np.arange(count), with_offsets, pairs)
-    matrix = np.empty((count, count))
-    pair = 0
-    for i in range(count):
-        for j in range(i + 1):
-            matrix[i, j] = matrix[j, i] = pairs[3, pair]
-            pair += 1
+    matrix, everyone = np.empty((count, count)), np.arange(count, dtype=np.int32)
+    _fill_matrix(bands, sites, everyone, with_offsets, pairs, matrix)
     return matrix
 
 
-@compiled
+@compiled_inner
+def _fill_matrix(
+    bands: Bands, sites: Floats, chosen: Integers, with_offsets: bool, pairs: Floats, matrix: Floats
+) -> None:
+    _fill_pairs(bands, sites, chosen, with_offsets, pairs)
+    pair = 0
+    for i in range(chosen.size):
+        for j in range(i + 1):
+            matrix[i, j] = matrix[j, i] = pairs[3, pair]
+            pair += 1
+
+
 def conditional_rows(bands: Bands, sites: Floats, noise: Floats, members: Integers) -> Floats:
     """For each row of ``members``, the weights that whiten its last site given the others.
 
@@ -67,13 +72,27 @@ def conditional_rows(bands: Bands, sites: Floats, noise: Floats, members: Intege
     size = members.shape[1]
     result = np.zeros(members.shape)
     pairs = np.empty((4, size * (size + 1) // 2))
-    upper = np.empty((size, size))
+    _fill_conditionals(bands, sites, noise, members, pairs, np.empty((size, size)), result)
+    return result
+
+
+@compiled_inner
+def _fill_conditionals(
+    bands: Bands,
+    sites: Floats,
+    noise: Floats,
+    members: Integers,
+    pairs: Floats,
+    upper: Floats,
+    result: Floats,
+) -> None:
+    size = members.shape[1]
     for row in range(members.shape[0]):
         skipped = 0
         while members[row, skipped] < 0:
             skipped += 1
         chosen, count = members[row, skipped:], size - skipped
-        _fill_pairs(bands, sites, chosen, True, pairs)
+        _fill_pairs(bands, sites, chosen, count > 0, pairs)  # a literal True would compile again
         pair = 0
         for i in range(count):
             for j in range(i + 1):
@@ -95,10 +114,9 @@ def conditional_rows(bands: Bands, sites: Floats, noise: Floats, members: Intege
             for i in range(j + 1, count):
                 total -= upper[j, i] * weights[i]
             weights[j] = total / upper[j, j]
-    return result
 
 
-@compiled
+@compiled_part
 def _fill_pairs(
     bands: Bands, sites: Floats, chosen: Integers, with_offsets: bool, pairs: Floats
 ) -> None:

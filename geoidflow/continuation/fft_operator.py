@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from geoidflow.arrays import Floats
 from geoidflow.chunks import map_points, worker_count
-from geoidflow.compiled import compiled_inner
+from geoidflow.compiled import compiled_inner, compiled_part
 from geoidflow.continuation.kelvin import Image
 from geoidflow.continuation.prior import BAND_POWER, Prior
 
@@ -148,7 +148,7 @@ def _chebyshev(z: Floats, shortest_depth: float) -> tuple[Floats, Floats, Floats
     return middle + half * nodes, polynomials @ basis, slopes
 
 
-@compiled_inner
+@compiled_part
 def _spline(position: float) -> tuple[int, tuple[float, float, float, float]]:
     """The first of the four nodes under a cubic B-spline, and their weights."""
     node = int(position)

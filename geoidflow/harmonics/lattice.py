@@ -15,7 +15,7 @@ import scipy.fft
 
 from geoidflow.arrays import MEAN_RADIUS, Floats, Integers
 from geoidflow.chunks import map_items, map_points
-from geoidflow.compiled import compiled
+from geoidflow.compiled import compiled, compiled_part
 from geoidflow.harmonics.legendre import order_sums
 from geoidflow.harmonics.model import GravityModel
 from geoidflow.harmonics.parallels import split_parallels
@@ -149,7 +149,7 @@ def _moments(model: GravityModel, item: tuple[Floats, Floats, Integers, int]) ->
     return moments
 
 
-@compiled
+@compiled_part
 def _lagrange(position: float, weights: Floats, slopes: Floats) -> None:
     """Weights of nodes 0 to 9 at a position between nodes 4 and 5, and their derivatives."""
     value, slope = 1.0, 0.0
@@ -170,9 +170,9 @@ def _interpolate(lattice: Lattice, points: Floats) -> Floats:
     rows = moments.reshape(moments.shape[0], -1)
     around = round(2 * np.pi / step)
     result = np.empty((points.shape[0], 4))
-    x_weights, x_slopes = np.empty(_STENCIL), np.empty(_STENCIL)
-    y_weights, y_slopes = np.empty(_STENCIL), np.empty(_STENCIL)
-    strip, strip_slope = np.empty(_STENCIL * terms), np.empty(_STENCIL * terms)
+    stencils, strips = np.empty((4, _STENCIL)), np.empty((2, _STENCIL * terms))
+    x_weights, x_slopes, y_weights, y_slopes = stencils[0], stencils[1], stencils[2], stencils[3]
+    strip, strip_slope = strips[0], strips[1]
     for point in range(points.shape[0]):
         lon, latitude, radius = points[point, 0], points[point, 1], points[point, 2]
         x = (lon / step - lattice.first_column - _BEFORE) % around
@@ -180,7 +180,8 @@ def _interpolate(lattice: Lattice, points: Floats) -> Floats:
         column, row = int(x), int(y)
         _lagrange(x - column + _BEFORE, x_weights, x_slopes)
         _lagrange(y - row + _BEFORE, y_weights, y_slopes)
-        strip[:], strip_slope[:] = 0.0, 0.0
+        for i in range(strip.size):
+            strip[i] = strip_slope[i] = 0.0
         for j in range(_STENCIL):
             line = rows[row + j, column * terms : (column + _STENCIL) * terms]
             weight, slope = y_weights[j], y_slopes[j]

@@ -6,16 +6,39 @@ lanes, so that the compiler vectorises across them, and one matrix product per r
 forms all the wanted sums.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from geoidflow.arrays import Floats
-from geoidflow.compiled import compiled
+from geoidflow.compiled import compiled, compiled_part
 from geoidflow.harmonics.model import GravityModel
 
 LANES = 16
 _RUN = 128  # degrees per matrix product: their functions stay in the first-level cache
 _SCALE = 2.0**-930
+
+
+class _Parallels(NamedTuple):
+    first: Floats  # the recursion's factors on the two earlier degrees
+    second: Floats
+    shrink: Floats  # of the scale, from one order to the next
+    unscale: Floats
+    last_order: Floats
+
+
+class _Scratch(NamedTuple):
+    """Made outside the kernel, where each array expression would add a second of compiling."""
+
+    root: Floats
+    inverse_root: Floats
+    advance: Floats
+    retreat: Floats
+    terms: Floats
+    functions: Floats
+    part: Floats
+    total: Floats
 
 
 def order_sums(
@@ -30,16 +53,22 @@ def order_sums(
     padding = (0, -count % LANES)
     ratio = model.radius / np.pad(radius, padding, mode="edge")
     angle = np.pad(latitude, padding, mode="edge")
-    sums = _sum_degrees(
-        np.ascontiguousarray(model.cosine.T),
-        np.ascontiguousarray(model.sine.T),
-        np.ascontiguousarray(weights),
-        lowered,
-        np.sin(angle),
-        np.cos(angle),
-        ratio,
-        model.gm / model.radius * ratio,
-    )[:count]
+    size, kinds = model.max_degree + 1, weights.shape[0] + lowered
+    root, cos_lat = np.sqrt(np.arange(2 * size + 4.0)), np.cos(angle)
+    parallels = _Parallels(
+        first=ratio * np.sin(angle),
+        second=ratio * ratio,
+        shrink=ratio * cos_lat,
+        unscale=model.gm / model.radius * ratio / _SCALE,
+        # Beyond this order the functions have not left their exponentially small range.
+        last_order=1.05 * size * np.abs(cos_lat) + 0.03 * size + 60,
+    )
+    shapes = (size + 1, size + 1, (size, 2 * kinds), (_RUN + 2, LANES), *[(2 * kinds, LANES)] * 2)
+    scratch = _Scratch(root, 1 / np.maximum(root, 1.0), *map(np.zeros, shapes))
+    sums = np.zeros((ratio.size, kinds, size), dtype=np.complex128)
+    cosine, sine, weights = map(np.ascontiguousarray, (model.cosine.T, model.sine.T, weights))
+    _sum_degrees(cosine, sine, weights, lowered, parallels, scratch, sums)
+    sums = sums[:count]
     if lowered:
         sums[:, -1] *= ratio[:count, None]
     return sums
@@ -51,45 +80,40 @@ def _sum_degrees(
     sine: Floats,
     weights: Floats,
     lowered: bool,
-    sin_lat: Floats,
-    cos_lat: Floats,
-    ratio: Floats,
-    factor: Floats,
-) -> NDArray[np.complex128]:
-    size = cosine.shape[0]
-    kinds = weights.shape[0] + (1 if lowered else 0)
-    sums = np.zeros((ratio.size, kinds, size), dtype=np.complex128)
-    root = np.sqrt(np.arange(2 * size + 4.0))
-    inverse_root = 1 / np.maximum(root, 1.0)
-    advance, retreat = np.zeros(size + 1), np.zeros(size + 1)
-    terms = np.zeros((size, 2 * kinds))
-    functions = np.zeros((_RUN + 2, LANES))
-    part, total = np.zeros((2 * kinds, LANES)), np.zeros((2 * kinds, LANES))
-    first, second = ratio * sin_lat, ratio * ratio
-    unscale = factor / _SCALE
-    # Beyond this order the functions have not left their exponentially small range.
-    last_order = 1.05 * size * np.abs(cos_lat) + 0.03 * size + 60
-    sectoral = _SCALE
+    parallels: _Parallels,
+    scratch: _Scratch,
+    sums: NDArray[np.complex128],
+) -> None:
+    first, second, shrink, unscale, last_order = parallels
+    root, inverse_root, advance, retreat, terms, functions, part, total = scratch
+    rows, kinds, size = sums.shape
+    flat, sectoral = functions.reshape(-1), _SCALE
     for m in range(size):
-        if m > last_order.max():
-            break
         if m > 0:
             sectoral *= root[3] if m == 1 else root[2 * m + 1] * inverse_root[2 * m]
-        _fill_recursion(m, root, inverse_root, advance, retreat)
-        _fill_terms(m, cosine[m], sine[m], weights, lowered, advance, terms)
-        for start in range(0, ratio.size, LANES):
-            lanes = slice(start, start + LANES)
-            if m > last_order[lanes].max():
+        is_filled = False
+        for start in range(0, rows, LANES):
+            is_needed = False
+            for lane in range(LANES):
+                is_needed |= m <= last_order[start + lane]
+                functions[0, lane], functions[1, lane] = 0.0, sectoral
+            if not is_needed:
                 continue
-            functions[0] = 0.0
-            functions[1] = sectoral
+            if not is_filled:
+                _fill_recursion(m, root, inverse_root, advance, retreat)
+                _fill_terms(m, cosine[m], sine[m], weights, lowered, advance, terms)
+                is_filled = True
             for k in range(2 * kinds):
-                total[k] = terms[m, k] * sectoral
+                for lane in range(LANES):
+                    total[k, lane] = terms[m, k] * sectoral
+            lanes = slice(start, start + LANES)
             for low in range(m + 1, size, _RUN):
                 run = min(_RUN, size - low)
-                _recur(functions, run, advance[low:], retreat[low:], first[lanes], second[lanes])
+                _recur(flat, run, advance[low:], retreat[low:], first[lanes], second[lanes])
                 np.dot(terms[low : low + run].T, functions[2 : run + 2], part)
-                total += part
+                for k in range(2 * kinds):
+                    for lane in range(LANES):
+                        total[k, lane] += part[k, lane]
                 for lane in range(LANES):
                     functions[0, lane] = functions[run, lane]
                     functions[1, lane] = functions[run + 1, lane]
@@ -100,13 +124,12 @@ def _sum_degrees(
                         sums[row, k, m] = complex(
                             total[2 * k, lane] * unscale[row], total[2 * k + 1, lane] * unscale[row]
                         )
-        for row in range(ratio.size):
-            smaller = unscale[row] * ratio[row] * cos_lat[row]
+        for row in range(rows):
+            smaller = unscale[row] * shrink[row]
             unscale[row] = smaller if abs(smaller) > 1e-280 else 0.0
-    return sums
 
 
-@compiled
+@compiled_part
 def _fill_recursion(
     m: int, root: Floats, inverse_root: Floats, advance: Floats, retreat: Floats
 ) -> None:
@@ -117,7 +140,7 @@ def _fill_recursion(
         retreat[n] = common * root[n + m - 1] * root[n - m - 1] * inverse_root[abs(2 * n - 3)]
 
 
-@compiled
+@compiled_part
 def _fill_terms(
     m: int,
     cosine: Floats,
@@ -140,11 +163,10 @@ def _fill_terms(
             terms[n - 1, 2 * kinds + 1] = -scale * sine[n]
 
 
-@compiled
+@compiled_part
 def _recur(
-    functions: Floats, run: int, advance: Floats, retreat: Floats, first: Floats, second: Floats
+    flat: Floats, run: int, advance: Floats, retreat: Floats, first: Floats, second: Floats
 ) -> None:
-    flat = functions.reshape(-1)
     for step in range(run):
         forward, backward = advance[step], retreat[step]
         base = np.uint64(step * LANES)

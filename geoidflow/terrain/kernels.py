@@ -7,16 +7,18 @@ prisms (Nagy, Papp and Benedek 2000). Angles are radians. Attraction is positive
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from geoidflow.arrays import Floats, Integers
-from geoidflow.compiled import compiled, compiled_inner
+from geoidflow.compiled import compiled_inner, compiled_part
 
 # How the nine cells around a point enter its attraction.
 AS_IS, BEND_SMOOTH, BEND_BOTH = 0, 1, 2
 
+# Not a literal False, for which numba would compile the function once more.
+_ATTRACTION_ONLY = cast(bool, np.False_)
 _OPENING = 3.2  # a block is one multipole beyond this many of its radii
 _PRISM_REACH = 1.9  # exact prisms within this many cell sizes
 
@@ -59,16 +61,16 @@ def build_tree(cells: Cells) -> Tree:
         levels.append((rows, columns, count))
         count += rows * columns
     tree = Tree(np.zeros((count, _NODE_SIZE)), np.array(levels))
-    _fill_tree(cells, tree)
+    lon = cells.first_lon + cells.lon_step * np.arange(cells.top.shape[1])
+    _fill_tree(cells, tree, np.cos(lon), np.sin(lon), np.zeros((4, _NODE_SIZE)))
     return tree
 
 
-@compiled
-def _fill_tree(cells: Cells, tree: Tree) -> None:
+@compiled_inner
+def _fill_tree(
+    cells: Cells, tree: Tree, cos_lon: Floats, sin_lon: Floats, children: Floats
+) -> None:
     nodes, levels = tree
-    children = np.zeros((4, _NODE_SIZE))
-    lon = cells.first_lon + cells.lon_step * np.arange(cells.top.shape[1])
-    cos_lon, sin_lon = np.cos(lon), np.sin(lon)
     for level in range(1, levels.shape[0]):
         rows, columns, first = levels[level - 1, 0], levels[level - 1, 1], levels[level - 1, 2]
         for row in range(levels[level, 0]):
@@ -79,7 +81,8 @@ def _fill_tree(cells: Cells, tree: Tree) -> None:
                         if level == 1:
                             _cell_moments(cells, j, i, cos_lon[i], sin_lon[i], children[count])
                         else:
-                            children[count] = nodes[first + j * columns + i]
+                            for part in range(_NODE_SIZE):
+                                children[count, part] = nodes[first + j * columns + i, part]
                         count += 1
                 _merge(children, count, nodes[levels[level, 2] + row * levels[level, 1] + column])
     for node in nodes:
@@ -89,7 +92,7 @@ def _fill_tree(cells: Cells, tree: Tree) -> None:
             node[_SECOND + pair] = 3 * node[_SECOND + pair] - (trace if pair < 3 else 0.0)
 
 
-@compiled_inner
+@compiled_part
 def _cell_moments(
     cells: Cells, row: int, column: int, cos_lon: float, sin_lon: float, node: Floats
 ) -> None:
@@ -120,7 +123,7 @@ def _cell_moments(
         node[_SECOND + pair] = mass * across / 12 + second * up[a] * up[b]
 
 
-@compiled_inner
+@compiled_part
 def _merge(children: Floats, count: int, node: Floats) -> None:
     for child in children[:count]:
         for axis in range(3):
@@ -184,14 +187,13 @@ def _walk(
                         more_potential, more_attraction = _multipole(nodes, index, x, y, z, up)
                     potential += more_potential
                     attraction += more_attraction
-        if points[point, 3] != AS_IS:
-            attraction += _bend(cells, cells.bottom, u, v, height, False)
-        if points[point, 3] == BEND_BOTH:
-            attraction -= _bend(cells, cells.top, u, v, height, True)
+        for bent in range(int(points[point, 3])):  # the smooth surface first, then the DEM
+            surface, sign = (cells.top, -1.0) if bent else (cells.bottom, 1.0)
+            attraction += sign * _bend(cells, surface, u, v, height, bent > 0)
         result[point, 0], result[point, 1] = potential, attraction
 
 
-@compiled_inner
+@compiled_part
 def _multipole(
     nodes: Floats, index: int, x: float, y: float, z: float, up: tuple[float, float, float]
 ) -> tuple[float, float]:
@@ -213,7 +215,7 @@ def _multipole(
     return (mass + dipole + quadrupole) * inverse, attraction * inverse * inverse_square
 
 
-@compiled_inner
+@compiled_part
 def _place(
     cells: Cells, row: int, east: float, north: float, height: float
 ) -> tuple[float, float, float, float, float]:
@@ -232,7 +234,7 @@ def _place(
     return width, length, x, y, -height - (x * x + y * y) / (prime_vertical + meridian)
 
 
-@compiled_inner
+@compiled_part
 def _cell(
     cells: Cells, row: int, column: int, u: float, v: float, height: float, rough: bool
 ) -> tuple[float, float]:
@@ -257,7 +259,7 @@ def _cell(
     )
 
 
-@compiled_inner
+@compiled_part
 def _column(
     x: float, y: float, width: float, length: float, lower: float, upper: float, exact: bool
 ) -> tuple[float, float]:
@@ -273,7 +275,7 @@ def _column(
     return potential, high[1] - low[1]
 
 
-@compiled_inner
+@compiled_part
 def _line(
     x: float, y: float, width: float, length: float, lower: float, upper: float
 ) -> tuple[float, float]:
@@ -295,7 +297,7 @@ def _line(
     return potential * width * length, attraction * width * length
 
 
-@compiled_inner
+@compiled_part
 def _face(
     west: float, east: float, south: float, north: float, z: float, with_potential: bool
 ) -> tuple[float, float]:
@@ -333,23 +335,23 @@ def _face(
     return potential, edges - z * solid_angle
 
 
-@compiled_inner
+@compiled_part
 def _off(value: float) -> float:
     return value if abs(value) > 1e-6 else 1e-6
 
 
-@compiled_inner
+@compiled_part
 def _plus(coordinate: float, distance: float, rest: float) -> float:
     """coordinate + distance without cancellation; ``rest`` is distance² - coordinate²."""
     return coordinate + distance if coordinate > 0 else rest / (distance - coordinate)
 
 
-@compiled_inner
+@compiled_part
 def _edge(start: float, end: float, to_start: float, to_end: float, rest: float) -> float:
     return math.log(_plus(end, to_end, rest) / _plus(start, to_start, rest))
 
 
-@compiled_inner
+@compiled_part
 def _angle(first: float, second: float) -> float:
     """atan(first) - atan(second) in one call."""
     denominator = 1 + first * second
@@ -357,14 +359,14 @@ def _angle(first: float, second: float) -> float:
     return angle if denominator >= 0 else angle + math.copysign(math.pi, first)
 
 
-@compiled_inner
+@compiled_part
 def _side(
     offset: float, start: float, end: float, to_start: float, to_end: float, z: float
 ) -> float:
     return offset**2 / 2 * _angle(end * z / (offset * to_end), start * z / (offset * to_start))
 
 
-@compiled_inner
+@compiled_part
 def _bend(
     cells: Cells, surface: Floats, u: float, v: float, height: float, to_point: bool
 ) -> float:
@@ -397,7 +399,7 @@ def _bend(
     return total
 
 
-@compiled_inner
+@compiled_part
 def _share(
     cells: Cells,
     rock: float,
@@ -412,14 +414,14 @@ def _share(
     """The attraction of a column up to ``level``, but for a constant; sizes are in cells."""
     width, length, x, y, sea = _place(cells, row, east, north, height)
     across, along = wide * width / 2, long * length / 2
-    upper = _face(x - across, x + across, y - along, y + along, sea + level, False)[1]
+    upper = _face(x - across, x + across, y - along, y + along, sea + level, _ATTRACTION_ONLY)[1]
     if level >= 0 or cells.water_density == 0:
         return rock * upper
-    water = _face(x - across, x + across, y - along, y + along, sea, False)[1]
+    water = _face(x - across, x + across, y - along, y + along, sea, _ATTRACTION_ONLY)[1]
     return (rock - cells.water_density) * upper + cells.water_density * water
 
 
-@compiled_inner
+@compiled_part
 def _bilinear(surface: Floats, x: float, y: float) -> float:
     rows, columns = surface.shape
     x, y = min(max(x, 0.0), columns - 1.0), min(max(y, 0.0), rows - 1.0)
