@@ -173,6 +173,9 @@ def flaky_site(finished):
     content, requests = (finished.parent / "stations.csv").read_bytes() + b"\n", []
 
     class Handler(http.server.BaseHTTPRequestHandler):
+        def log_message(self, *_details):
+            """The site itself would print the query."""
+
         def do_GET(self):
             requests.append(self.path)
             allowed = self.headers["Authorization"] == "Basic YWxpY2U6czNjcmV0"
