@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from geoidflow.cli.converting import _protect
+from geoidflow.cli.file_options import protect_inputs
 from geoidflow.cli.terminal import say_table, warn
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -48,4 +48,4 @@ def answer(values: Mapping[str, Any], as_json: bool, warnings: Sequence[str] = (
 def refuse_overwriting(out: Path | None, *inputs: Path) -> None:
     """Refuse an output file, if there is one, that is among the command's inputs."""
     if out:
-        _protect(out, *inputs)
+        protect_inputs(out, *inputs)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from geoidflow.cli.file_options import column_roles, protect_inputs
 from geoidflow.cli.terminal import say, warn
-from geoidflow.errors import InputError
 
 commands = typer.Typer()
 
@@ -49,9 +49,9 @@ def convert(
     from geoidflow.formats.units import LENGTH_UNITS
     from geoidflow.reference.window import Window
 
-    _protect(out, grid)
+    protect_inputs(out, grid)
     writer_for(out)
-    roles = _roles(columns, ("lon", "lat", "x", "y", "value"))
+    roles = column_roles(columns, ("lon", "lat", "x", "y", "value"))
     surface = "quasigeoid" if "quasigeoid" in out.stem.lower() else "geoid"
     loaded = load_surface([grid], surface, variable, columns=roles, crs=crs)
     values = loaded.grid
@@ -86,8 +86,8 @@ def heights(
     from geoidflow.formats.table_writing import write_table
     from geoidflow.steps.convert_heights import convert_heights
 
-    _protect(out, grid, points)
-    roles = _roles(columns, ("lon", "lat", "x", "y", "z", "height", "id"))
+    protect_inputs(out, grid, points)
+    roles = column_roles(columns, ("lon", "lat", "x", "y", "z", "height", "id"))
     converted = convert_heights(
         grid, points, to=to, variable=variable, columns=roles, crs=crs, encoding=encoding
     )
@@ -96,25 +96,3 @@ def heights(
         warn(warning)
     say(converted.told)
     say(f"Wrote {out}.")
-
-
-def _protect(out: Path, *inputs: Path) -> None:
-    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-        raise InputError(f"{out} is also an input, and is left as it is. Name another file.")
-
-
-def _roles(text: str | None, known: tuple[str, ...]) -> dict[str, str | int]:
-    from geoidflow.formats.columns import GRAVSOFT_COLUMNS
-
-    if text is None or text.lower() == "gravsoft":
-        return {role: at for role, at in GRAVSOFT_COLUMNS.items() if text and role in known}
-    roles: dict[str, str | int] = {}
-    for pair in text.split(","):
-        role, _, column = (part.strip() for part in pair.partition("="))
-        if role not in known or not column:
-            raise InputError(
-                f"--columns: {pair!r} is not role=column. Write lat=1,lon=2 and so on, with the "
-                f"roles {', '.join(known)}."
-            )
-        roles[role] = int(column) if column.isdecimal() else column
-    return roles

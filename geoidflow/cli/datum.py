@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 import typer
 
 from geoidflow.cli.answers import JsonOption, refuse_overwriting
-from geoidflow.cli.converting import ColumnsOption, _roles
+from geoidflow.cli.converting import ColumnsOption
+from geoidflow.cli.file_options import column_roles
 from geoidflow.cli.terminal import say, say_table, warn
 from geoidflow.errors import InputError
 
@@ -61,7 +62,7 @@ def datum(
 
     geoid = GeoidFile(grid, variable)
     refuse_overwriting(out, geoid.path, *benchmarks)
-    roles = _roles(columns, get_args(BenchmarkRole))
+    roles = column_roles(columns, get_args(BenchmarkRole))
     rows = read_benchmarks(_entries(benchmarks, {"surface": surface, "columns": roles, "crs": crs}))
     grids = {name: geoid.grid(name) for name in dict.fromkeys(rows.columns["surface"].tolist())}
     found = compare_datums(rows, grids, GRS80, _level(w0, geoid.stated.get("w0")))

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from geoidflow.cli.converting import ColumnsOption, _protect, _roles
+from geoidflow.cli.converting import ColumnsOption
+from geoidflow.cli.file_options import column_roles, protect_inputs
 from geoidflow.cli.terminal import say, say_table, warn
 from geoidflow.errors import InputError
 
@@ -39,14 +40,14 @@ def telluroid(
     from geoidflow.reference.ellipsoid import named_ellipsoid
     from geoidflow.steps.map_telluroid import map_table, quasigeoid_grid
 
-    _protect(out, points)
+    protect_inputs(out, points)
     if grid:
-        _protect(grid, points)
+        protect_inputs(grid, points)
         writer_for(grid)
     if not points.is_file():
         raise InputError(f"{points}: there is no such file. Give the table of the stations.")
     named = columns and columns.replace("geopotential_number=", "value=")
-    roles = _roles(named, ("lon", "lat", "x", "y", "z", "height", "value", "id"))
+    roles = column_roles(named, ("lon", "lat", "x", "y", "z", "height", "value", "id"))
     figure = named_ellipsoid(ellipsoid)
     mapped = map_table(points, figure, columns=roles, crs=crs, unit=unit, encoding=encoding)
     surface = quasigeoid_grid(mapped, spacing) if grid else None

@@ -23,7 +23,7 @@ from geoidflow.errors import GeoidflowError, InputError
 from geoidflow.formats.coefficients import PACKAGED_CHECKSUMS
 from geoidflow.transient import TransientError
 
-# Files beside a grid that say how to read it, and so are inputs too.
+# Files beside a grid or a model that say how to read it, and so are inputs too.
 _SIDECARS = (".prj", ".hdr", ".tfw", ".blw", ".wld")
 
 _chosen: ContextVar[Mapping[str, Sequence[str]] | None] = ContextVar("chosen", default=None)
@@ -88,7 +88,10 @@ def checksums(source: str | Download, key: str) -> dict[str, str]:
 
 def _sidecars(file: Path) -> list[Path]:
     names = [file.stem + case(suffix) for suffix in _SIDECARS for case in (str.lower, str.upper)]
-    beside = map(file.with_name, [*names, f"{file.name}.aux.xml", f"{file.name}.hdr"])
+    names += [file.name + suffix for suffix in (".aux.xml", ".hdr", ".cof")]
+    if file.suffix.lower() == ".cof":
+        names.append(file.stem)
+    beside = map(file.with_name, names)
     return [path for path in beside if path.is_file()]
 
 

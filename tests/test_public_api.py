@@ -1,0 +1,41 @@
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+
+import geoidflow
+from geoidflow.config.run import Config
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = "\n".join(page.read_text() for page in PAGES)
+
+
+def test_every_public_name_exists_and_has_a_docstring():
+    undocumented = [name for name in geoidflow.__all__ if not getattr(geoidflow, name).__doc__]
+    assert undocumented == []
+
+
+def test_the_manual_calls_only_public_names():
+    assert set(re.findall(r"\bgeoidflow\.(\w+)\(", MANUAL)) <= set(geoidflow.__all__)
+
+
+def test_the_manual_names_every_config_key():
+    schema = Config.model_json_schema()
+    keys = {
+        key for part in (schema, *schema["$defs"].values()) for key in part.get("properties", ())
+    }
+    assert [key for key in sorted(keys) if not re.search(rf"[`.{{ ]{key}[`:.]", MANUAL)] == []
+
+
+def test_the_config_reference_starts_with_a_valid_config():
+    page = (ROOT / "docs/configuration.md").read_text()
+    example = yaml.safe_load(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
+    assert geoidflow.load_config(example).name == "my-geoid"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    links = re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]+)', page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
