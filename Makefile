@@ -3,7 +3,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CONFIG ?= baden-wuerttemberg
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+# uv is several times faster. pip takes over where only it is set up to reach the packages.
+install = $(BIN)/python -m uv pip install --quiet --constraint constraints.txt $(2) --editable $(1) \
+	|| $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable $(1)
+
+# Prefect starts several times slower without bytecode.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint benchmark data
 
@@ -11,7 +17,7 @@ run: $(VENV)/.installed
 	$(BIN)/geoidflow run $(CONFIG)
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(PYTEST_FLAGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(PYTEST_FLAGS)
 
 # mypy and import-linter cannot follow the mapping of flows/ and tasks/ into the package, so they
 # read a copy that is laid out as the installed one.
@@ -31,9 +37,10 @@ data: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(INSTALL) .
+	-$(BIN)/python -m pip install --quiet uv
+	$(call install,.,--compile-bytecode)
 	touch $@
 
 $(VENV)/.installed-%: $(VENV)/.installed
-	$(INSTALL) ".[$*]"
+	$(call install,".[$*]")
 	touch $@

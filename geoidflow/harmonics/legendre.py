@@ -63,8 +63,9 @@ def order_sums(
         # Beyond this order the functions have not left their exponentially small range.
         last_order=1.05 * size * np.abs(cos_lat) + 0.03 * size + 60,
     )
-    shapes = (size + 1, size + 1, (size, 2 * kinds), (_RUN + 2, LANES), *[(2 * kinds, LANES)] * 2)
-    scratch = _Scratch(root, 1 / np.maximum(root, 1.0), *map(np.zeros, shapes))
+    shapes: list[tuple[int, ...]] = [(size + 1,), (size + 1,), (size, 2 * kinds), (_RUN + 2, LANES)]
+    shapes += [(2 * kinds, LANES)] * 2
+    scratch = _Scratch(root, 1 / np.maximum(root, 1.0), *(np.zeros(shape) for shape in shapes))
     sums = np.zeros((ratio.size, kinds, size), dtype=np.complex128)
     cosine, sine, weights = map(np.ascontiguousarray, (model.cosine.T, model.sine.T, weights))
     _sum_degrees(cosine, sine, weights, lowered, parallels, scratch, sums)

@@ -20,8 +20,8 @@ from geoidflow.config.observations import Observations
 from geoidflow.config.run import Config
 from geoidflow.config.sources import Download
 from geoidflow.continuation.residuals import Residuals
+from geoidflow.credentials import public_address
 from geoidflow.steps.notes import describe
-from geoidflow.storage.sources import public_address
 
 
 class Height(IntEnum):
