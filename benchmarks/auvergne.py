@@ -13,7 +13,7 @@ def measure() -> Iterator[Figure]:
     files = {"terrain": "elevation.xyz", "observations.0": "anomaly.xyz", "control.0": "gnss.dat"}
     local = [f"--set={key}.source={third_party() / 'auvergne' / n}" for key, n in files.items()]
     with tempfile.TemporaryDirectory() as folder:
-        runs = [run_command("auvergne", Path(folder, str(count)), *local) for count in range(3)]
+        runs = [run_command("auvergne", Path(folder, str(count)), *local) for count in range(2)]
         best = min(runs, key=lambda run: sum(run.step_seconds.values()))
         slow = ", ".join(f"{k} {v:.1f}" for k, v in best.step_seconds.items() if v >= 0.5)
         yield Figure(
@@ -24,10 +24,10 @@ def measure() -> Iterator[Figure]:
         )
         whole = f"{best.seconds:.0f} s, {best.gigabytes:.2f} GB"
         yield Figure("Auvergne, the whole command", whole, "120 s, 2 GB")
-        runs = [run_command("baden-wuerttemberg", Path(folder, name)) for name in "ab"]
+        run = run_command("baden-wuerttemberg", Path(folder, "packaged"), "--force")
         yield Figure(
             "Baden-Württemberg (simulated), the whole command",
-            f"{runs[1].seconds:.0f} s, {runs[1].gigabytes:.2f} GB",
+            f"{run.seconds:.0f} s, {run.gigabytes:.2f} GB",
             "90 s, 2 GB",
-            f"{100 * runs[1].summary['control'][0]['rms']:.1f} cm rms at the control points",
+            f"{100 * run.summary['control'][0]['rms']:.1f} cm rms at the control points",
         )

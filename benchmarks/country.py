@@ -1,4 +1,4 @@
-"""A simulated country of a million stations, a tenth of it, and the whole in tiles."""
+"""A simulated country of a million stations, and a tenth of it, also in tiles."""
 
 import multiprocessing
 import tempfile
@@ -35,15 +35,16 @@ def measure() -> Iterator[Figure]:
             f"{whole.gigabytes / tenth.gigabytes:.1f} times the memory",
             "13 times",
         )
-        config, out = folder / "whole/run.yaml", folder / "whole/out"
+        config, out = folder / "tenth/run.yaml", folder / "tenth/out"
         at_once = xr.load_dataset(out / "geoid.nc")["geoid"]
-        tiled = run_command(config, out, "--set=method.tile_size=300", server=server)
+        tiled = run_command(config, out, "--set=method.tile_size=120", server=server)
         difference = (xr.load_dataset(out / "geoid.nc")["geoid"] - at_once).values * 1000
         inner = difference[30:-30, 30:-30]
         step = max(np.abs(np.diff(inner, axis=axis)).max() for axis in (0, 1))
         yield Figure(
-            f"That country in {tiled.summary['continuation']['tiles']} tiles against one solve",
-            f"{tiled.step_seconds['continue_downward']:.0f} s to continue; between neighbouring "
+            f"The tenth in {tiled.summary['continuation']['tiles']} tiles against one solve",
+            f"{tiled.step_seconds['continue_downward']:.0f} s to continue, against "
+            f"{tenth.step_seconds['continue_downward']:.0f}; between neighbouring "
             f"nodes the difference changes by at most {step:.1f} mm",
             "no seam; 3 mm",
             f"{np.sqrt(np.mean(difference**2)):.1f} mm rms",

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -14,6 +15,10 @@ from pathlib import Path
 
 import httpx
 import psutil
+
+# A shell's background jobs, and so CI, ignore Ctrl-C, and the commands would inherit that.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def command_line(*arguments):

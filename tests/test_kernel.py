@@ -113,7 +113,7 @@ def small(tmp_path):
 def test_the_operators_leave_the_same_long_waves_to_the_model(small):
     whole, kernel, fft = (
         solve(small, f"method.operator={name}", f"method.modification_degree={degree}")["bruns"]
-        for name, degree in (("kernel", 0), ("kernel", 300), ("fft", 300))
+        for name, degree in (("kernel", 0), ("kernel", 600), ("fft", 600))
     )
     assert (
         rms(kernel["geoid"] - fft["geoid"]) < 0.002 < 0.01 < rms(kernel["geoid"] - whole["geoid"])
