@@ -6,12 +6,12 @@ from pathlib import Path
 
 from benchmarks.measuring import Figure, third_party
 from benchmarks.whole_runs import run_command
+from tests.surveys import auvergne_overrides
 
 
 def measure() -> Iterator[Figure]:
     """Each command starts its own Prefect server."""
-    files = {"terrain": "elevation.xyz", "observations.0": "anomaly.xyz", "control.0": "gnss.dat"}
-    local = [f"--set={key}.source={third_party() / 'auvergne' / n}" for key, n in files.items()]
+    local = [f"--set={override}" for override in auvergne_overrides(third_party())]
     with tempfile.TemporaryDirectory() as folder:
         runs = [run_command("auvergne", Path(folder, str(count)), *local) for count in range(2)]
         best = min(runs, key=lambda run: sum(run.step_seconds.values()))

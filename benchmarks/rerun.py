@@ -10,16 +10,14 @@ from pathlib import Path
 from unittest import mock
 
 from benchmarks.measuring import Figure, third_party, timed
-
-_FILES = {"terrain": "elevation.xyz", "observations.0": "anomaly.xyz", "control.0": "gnss.dat"}
+from tests.surveys import auvergne_overrides
 
 
 def measure() -> Iterator[Figure]:
     """Time the whole command, its imports included."""
     from geoidflow.flows.server import own_server
 
-    data = third_party() / "auvergne"
-    sources = [f"--set={key}.source={data / name}" for key, name in _FILES.items()]
+    sources = [f"--set={override}" for override in auvergne_overrides(third_party())]
     with (
         tempfile.TemporaryDirectory() as folder,
         mock.patch.dict(os.environ, PREFECT_HOME=f"{folder}/prefect"),

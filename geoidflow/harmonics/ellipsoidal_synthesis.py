@@ -12,14 +12,19 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from geoidflow.arrays import Floats, flat_floats
-from geoidflow.errors import ConvergenceError, InputError
+from geoidflow.errors import InputError
 from geoidflow.harmonics.ellipsoidal import EllipsoidalModel, second_kind
 from geoidflow.harmonics.model import HIGHEST_DEGREE, GravityModel
-from geoidflow.harmonics.synthesis import gravity_field, rise_to_level
+from geoidflow.harmonics.synthesis import (
+    FIELD_NAMES,
+    field_at_points,
+    gravity_field,
+    no_level_surface,
+    rise_to_level,
+)
 from geoidflow.reference.ellipsoid import Ellipsoid
 from geoidflow.reference.jacobi import meridian_gradient, reduced
 
-_NAMES = ("potential", "gravity", "east", "north", "up")
 _DEEPEST = -50_000.0  # m: far below the ground a series means nothing
 
 
@@ -35,7 +40,7 @@ def ellipsoidal_field(
     """As :func:`~geoidflow.harmonics.synthesis.gravity_field`, for ellipsoidal coefficients."""
     lon, lat, height, level = flat_floats(lon, lat, height, level)
     _check(model, lon, lat, height)
-    values, active = np.empty((len(_NAMES), lon.size)), np.arange(lon.size)
+    values, active = np.empty((len(FIELD_NAMES), lon.size)), np.arange(lon.size)
     for _ in range(8):
         values[:, active] = _evaluate(model, ellipsoid, lon[active], lat[active], height[active])
         active = active[np.isfinite(level[active])]
@@ -52,12 +57,8 @@ def ellipsoidal_field(
         values[1:, active] *= 1 - decay * step
         active = active[np.abs(step) > 0.01]
         if active.size == 0:
-            fields = dict(zip(_NAMES, values, strict=True)) | {"height": height}
-            return xr.Dataset({name: ("point", array) for name, array in fields.items()})
-    raise ConvergenceError(
-        f"No level surface of {model.name} was found at lon {lon[active[0]]:.5f}, "
-        f"lat {lat[active[0]]:.5f}. Check the model's coefficients."
-    )
+            return field_at_points(values, height)
+    raise no_level_surface(model.name, lon[active[0]], lat[active[0]])
 
 
 def _evaluate(

@@ -18,7 +18,7 @@ from geoidflow.reference.ellipsoid import Ellipsoid
 # From longitude, geocentric latitude (radians) and radius to V and its geocentric gradient.
 Gravitation: TypeAlias = Callable[[Floats, Floats, Floats], Floats]
 
-_NAMES = ("potential", "gravity", "east", "north", "up")
+FIELD_NAMES = ("potential", "gravity", "east", "north", "up")
 _REACH = 250.0  # m: how far a level surface may lie from the height where the search starts
 
 
@@ -41,7 +41,7 @@ def gravity_field(
     lon, lat, height, level = flat_floats(lon, lat, height, level)
     _check(model, lon, lat, height)
     moves = np.isfinite(level)
-    values = np.empty((len(_NAMES), lon.size))
+    values = np.empty((len(FIELD_NAMES), lon.size))
     reach = _REACH if moves.any() else 0.0
     for members, gravitation in _patches(model, ellipsoid, lon, lat, height, reach):
         start, active = height.copy(), members
@@ -62,12 +62,8 @@ def gravity_field(
                 break
             _check_reach(model, np.abs(height[active] - start[active]).max())
         else:
-            raise ConvergenceError(
-                f"No level surface of {model.name} was found at lon {lon[active[0]]:.5f}, "
-                f"lat {lat[active[0]]:.5f}. Check the model's coefficients."
-            )
-    fields = dict(zip(_NAMES, values, strict=True)) | {"height": height}
-    return xr.Dataset({name: ("point", array) for name, array in fields.items()})
+            raise no_level_surface(model.name, lon[active[0]], lat[active[0]])
+    return field_at_points(values, height)
 
 
 def gravity_grid(
@@ -79,7 +75,9 @@ def gravity_grid(
     latitude, radius = _geocentric(ellipsoid, lat, height)
     gravitation = along_parallels(model, np.radians(lon)[None], latitude, radius)
     values = _add_rotation(gravitation, ellipsoid, lat[:, None], latitude[:, None], radius[:, None])
-    fields = {name: (("lat", "lon"), array) for name, array in zip(_NAMES, values, strict=True)}
+    fields = {
+        name: (("lat", "lon"), array) for name, array in zip(FIELD_NAMES, values, strict=True)
+    }
     return xr.Dataset(fields, coords={"lat": lat, "lon": lon})
 
 
@@ -90,6 +88,20 @@ def rise_to_level(excess: Floats, gravity: Floats, decay: Floats) -> Floats:
     """
     linear = excess / gravity
     return np.asarray(2 * linear / (1 + np.sqrt(1 - 2 * decay * linear)))
+
+
+def field_at_points(values: Floats, height: Floats) -> xr.Dataset:
+    """The result of a synthesis at points, from one row of values for each of ``FIELD_NAMES``."""
+    fields = dict(zip(FIELD_NAMES, values, strict=True)) | {"height": height}
+    return xr.Dataset({name: ("point", array) for name, array in fields.items()})
+
+
+def no_level_surface(model_name: str, lon: float, lat: float) -> ConvergenceError:
+    """The error for a point whose search for its level did not settle."""
+    return ConvergenceError(
+        f"No level surface of {model_name} was found at lon {lon:.5f}, lat {lat:.5f}. "
+        "Check the model's coefficients."
+    )
 
 
 def _patches(
