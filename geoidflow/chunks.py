@@ -1,5 +1,6 @@
 """Evaluate a kernel over chunks as Dask tasks, on threads or on a cluster."""
 
+import operator
 import os
 import sys
 import threading
@@ -114,6 +115,19 @@ def map_items(
         if len(items) == 1:  # it may use all threads itself
             return [function(shared, items[0])]
         return _on_threads(function, shared, items)
+
+
+def share_among_threads(function: Callable[[Item], None], items: Sequence[Item]) -> None:
+    """Run ``function(item)`` in this process, where it may fill its own part of a shared array.
+
+    A lone task of :func:`map_items` uses the idle threads this way.
+    """
+    if worker_count() == 1 or len(items) < 2:
+        for item in items:
+            function(item)
+        return
+    with single_threaded_blas():
+        _on_threads(operator.call, function, items)
 
 
 def as_task(function: Callable[[Shared, Item], Outcome], shared: Shared, item: Item) -> Outcome:

@@ -1,5 +1,7 @@
 """The kernel operator against exact ellipsoidal harmonics, and against the FFT operator."""
 
+from dataclasses import replace
+
 import dask
 import numpy as np
 import pytest
@@ -7,7 +9,9 @@ import scipy.special
 import xarray as xr
 from scipy.integrate import solve_ivp
 
-from geoidflow.continuation.kernel import abel_poisson_matrix
+from geoidflow.continuation.kernel import abel_poisson_matrix, functionals
+from geoidflow.continuation.layers import PlaneBounds, lay_layers
+from geoidflow.continuation.prior import Prior
 from geoidflow.errors import InputError
 from geoidflow.reference.ellipsoid import GRS80
 from geoidflow.steps.notes import notes_of
@@ -67,22 +71,27 @@ def test_single_harmonics_of_high_degree():
     assert errors_for_harmonics(harmonics, lon, lat, 9000).max() < 1e-4
 
 
-WHOLE_EARTH = (np.arange(-180, 180, 0.3), np.arange(-89.9, 90, 0.2), 60_000)
+WHOLE_EARTH = (np.arange(-180, 180, 0.3), np.arange(-89.9, 90, 0.2), 80_000)
 
 
 def test_single_harmonics_of_low_degree():
-    harmonics = [(0, 0), (1, 0), (2, 2), (5, 3), (10, 1), (20, 7), (40, 0), (60, 39), (180, 3)]
-    potential, gradient = errors_for_harmonics(harmonics, *WHOLE_EARTH).T
-    assert potential.max() < 1e-4
-    # The closed form's gradient is off by about e² T/R, which only the lowest degrees feel.
-    assert gradient[-3:].max() < 1e-4
-    assert (gradient * (np.array(harmonics)[:, 0] + 1)).max() < 0.0067
+    harmonics = [(n, m) for n in range(6) for m in range(n + 1)]
+    harmonics += [(10, 1), (20, 7), (20, 13), (40, 0), (60, 39), (180, 3)]
+    assert errors_for_harmonics(harmonics, *WHOLE_EARTH).max() < 1e-4
+
+
+def test_shallow_bands_can_do_without_the_second_term():
+    prior = Prior(np.array([39e3]), np.ones(1), 0.0, -100.0)
+    (layer,) = lay_layers(GRS80, (9, 48), PlaneBounds(-5e4, 5e4, -5e4, 5e4), prior, 0)
+    whole = replace(layer, boundary=replace(layer.boundary, is_short_waved=False))
+    for weights in ((np.ones(4), np.zeros(4)), (np.zeros(4), np.ones(4))):
+        rows = functionals(GRS80, (LON, LAT, HEIGHT), weights)
+        assert 0 < rms(layer.design(rows) - whole.design(rows)) < 1e-5 * rms(whole.design(rows))
 
 
 def test_the_modified_kernel_passes_nothing_of_the_low_degrees():
     errors = errors_for_harmonics([(0, 0), (1, 0), (1, 1), (2, 1), (40, 7)], *WHOLE_EARTH, 2)
-    assert errors[:, 0].max() < 1e-4
-    assert errors[:, 1].max() < 0.0067
+    assert errors.max() < 1e-4
 
 
 def test_a_grid_too_close_for_its_quadrature_is_refused():

@@ -14,6 +14,7 @@ import numpy as np
 from geoidflow.arrays import Floats, Integers
 from geoidflow.compiled import compiled_inner, compiled_part
 from geoidflow.continuation.kelvin import Image
+from geoidflow.continuation.prior import Prior
 from geoidflow.continuation.residuals import Residuals
 
 # Columns of a table of sites.
@@ -40,6 +41,15 @@ def site_table(residuals: Residuals, image: Image, floor: float) -> Floats:
             residuals.offset_sigma**2,
         ]
     )
+
+
+def point_variances(prior: Prior, sites: Floats) -> Floats:
+    """The signal's variance at each site."""
+    total, is_gravity = np.zeros(sites.shape[0]), sites[:, IS_GRAVITY] > 0
+    for depth, variance in zip(prior.depths, prior.variances, strict=True):
+        z = depth + 2 * sites[:, Z]
+        total += variance * (depth / z) ** 8 * np.where(is_gravity, 1, z * z / 42)
+    return total + prior.constant * ~is_gravity
 
 
 def covariance_matrix(bands: Bands, sites: Floats, with_offsets: bool) -> Floats:

@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 
 from geoidflow.arrays import Floats, Integers
 from geoidflow.chunks import worker_count
-from geoidflow.continuation.covariance import Bands, X, Y, covariance_matrix
+from geoidflow.continuation.covariance import Bands, X, Y, covariance_matrix, point_variances
 from geoidflow.continuation.long_waves import rim_power
 from geoidflow.continuation.options import Options
 from geoidflow.continuation.prior import Prior
@@ -86,7 +86,7 @@ def estimate_prior(
     noise = residuals.sigma**2
     if options.variance_components:
         # The operator's grid cannot carry the far tail of the shortest band, so that is noise too.
-        tail = 0.01 * _point_variances(fitted, sites, slice(0, 1))
+        tail = 0.01 * point_variances(fitted.bands(slice(0, 1)), sites)
         of_sigma, of_power = factors[free + 1 : -1].reshape(2, -1)
         seen = of_sigma[group] * noise + (0.001 * power * of_power)[group]
         seen += factors[-1] * _terrain_noise(residuals) + tail + 1e-7 * power[group]
@@ -96,7 +96,7 @@ def estimate_prior(
     is_loud = rim_power(sites[:, X], sites[:, Y], heard) > _LOUD_RIM * heard.mean()
     if is_loud and residuals.is_gravity.all() and options.penalty == "smooth":
         fitted = _capped(fitted, typical, options)
-    alpha = float(1 / np.mean(_point_variances(fitted, sites) / power[group]))
+    alpha = float(1 / np.mean(point_variances(fitted, sites) / power[group]))
     return Estimate(fitted.scaled(alpha), alpha, noise, logarithms, blocks)
 
 
@@ -127,15 +127,6 @@ def _capped(fitted: Prior, typical: Prior, options: Options) -> Prior:
     return replace(fitted, variances=np.minimum(fitted.variances, most))
 
 
-def _point_variances(prior: Prior, sites: Floats, bands: slice = slice(None)) -> Floats:
-    total = np.zeros(sites.shape[0])
-    is_gravity = sites[:, 3] > 0
-    for depth, variance in zip(prior.depths[bands], prior.variances[bands], strict=True):
-        z = depth + 2 * sites[:, 2]
-        total += variance * (depth / z) ** 8 * np.where(is_gravity, 1, z * z / 42)
-    return total + (prior.constant * ~is_gravity if bands == slice(None) else 0)
-
-
 def _typical_prior(
     residuals: Residuals,
     sites: Floats,
@@ -153,7 +144,7 @@ def _typical_prior(
     shape *= np.exp(-16_000 / depths)
     if options.penalty == "plain":
         shape = (depths[0] / depths) ** 4
-    unit = _point_variances(Prior(depths, shape, 0.0, floor), sites)
+    unit = point_variances(Prior(depths, shape, 0.0, floor), sites)
     # Gravity sets the scale where there is any: potential also holds the datum's offset.
     leading = residuals.is_gravity if residuals.is_gravity.any() else np.ones(unit.size, bool)
     anchors = ~residuals.is_gravity & (residuals.offset_sigma == 0)

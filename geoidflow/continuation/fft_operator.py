@@ -12,10 +12,10 @@ from typing import TypeAlias
 
 import numpy as np
 import scipy.fft
-from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from geoidflow.arrays import Floats
+from geoidflow.chebyshev import chebyshev_levels
 from geoidflow.chunks import map_points, worker_count
 from geoidflow.compiled import compiled_inner, compiled_part
 from geoidflow.continuation.kelvin import Image
@@ -95,6 +95,11 @@ class FftOperator:
         self._rows = slice(int(row.min()) - 1, int(row.max()) + 3)
         self._points[:, 1] -= self._rows.start
 
+    @classmethod
+    def of_potential(cls, grid: PlaneGrid, prior: Prior, image: Image) -> "FftOperator":
+        """The map to T itself."""
+        return cls(grid, prior, image, (np.ones_like(image.x), np.zeros_like(image.x)))
+
     def forward(self, coefficients: Spectrum) -> Floats:
         """The functionals of the field with these coefficients."""
         return self._unsorted(_gather(self._levels(coefficients), self._points)[:, 0])
@@ -141,11 +146,7 @@ def _chebyshev(z: Floats, shortest_depth: float) -> tuple[Floats, Floats, Floats
         (n for n in range(2, 24) if n * n * (argument / 2) ** (n - 1) / math.factorial(n) < 5e-3),
         24,
     )
-    nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
-    basis = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
-    polynomials = chebyshev.chebvander((z - middle) / half, count - 1)
-    slopes = polynomials[:, :-1] @ chebyshev.chebder(basis) / half
-    return middle + half * nodes, polynomials @ basis, slopes
+    return chebyshev_levels(z, middle, half, count)
 
 
 @compiled_part

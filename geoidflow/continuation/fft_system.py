@@ -45,8 +45,7 @@ class FftSystem(System):
     @cached_property
     def target_operator(self) -> FftOperator:
         """From the field's coefficients to the potential at the targets."""
-        ones = np.ones_like(self._targets.x)
-        return FftOperator(self.grid, self.prior, self._targets, (ones, 0 * ones))
+        return FftOperator.of_potential(self.grid, self.prior, self._targets)
 
     def multipliers(self, values: Floats, alpha: float) -> tuple[Floats, int]:
         return self._iterate(values, alpha)

@@ -3,7 +3,10 @@
 For P outside an ellipsoid of axes a and b, Q on it, A = diag(1/a², 1/a², 1/b²) and the solid
 angle dΩ = cos φ dφ dλ in reduced latitude:
 
-    T(P) = 1/4π ∫ (PᵀAP - 1) a²b / |P - Q|³ T(Q) dΩ
+    T(P) = 1/4π ∫ (PᵀAP - 1) a²b [1/|P - Q|³ - e²/2 ∂²/∂Z² ∫₀¹ √s ds / |P - sQ|] T(Q) dΩ
+
+The first term alone has the right boundary values but is not quite harmonic: on a harmonic h of
+degree n it gives e² (r² - R²) ∂²h/∂Z² / ((2n + 1)(2n + 3)) too much. The second takes that away.
 
 The kernel is a spike as wide as P is high. So the values are held on a confocal ellipsoid a few
 node spacings below the lowest point, where the plain sum over the nodes converges exponentially.
@@ -19,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from geoidflow.arrays import Floats, flat_floats
 from geoidflow.chunks import map_items
-from geoidflow.compiled import compiled_inner
+from geoidflow.compiled import compiled_inner, compiled_part
 from geoidflow.continuation.options import HIGHEST_REMOVED_DEGREE
 from geoidflow.errors import InputError
 from geoidflow.reference.ellipsoid import Ellipsoid, local_axes
@@ -35,6 +38,7 @@ class Boundary:
     """Nodes on the ellipsoid of polar radius ``minor``; degrees below ``lowest_degree`` are cut.
 
     ``directions`` are the nodes' unit vectors, by reduced latitude, of shape (3, node).
+    ``is_short_waved`` promises values of such high degrees that the first term is enough.
     """
 
     minor: float
@@ -42,6 +46,7 @@ class Boundary:
     directions: Floats
     solid_angles: Floats
     lowest_degree: int = 0
+    is_short_waved: bool = False
 
     @cached_property
     def axes(self) -> Floats:
@@ -78,7 +83,12 @@ def design_rows(boundary: Boundary, rows: Floats) -> Floats:
     excess = (scaled * points).sum(axis=1) - 1
     plain = of_value * excess + 2 * (scaled * along).sum(axis=1)
     matrix = np.empty((rows.shape[0], boundary.solid_angles.size))
-    terms = np.column_stack([points, plain, -3 * excess[:, None] * along])
+    second = 0.0 if boundary.is_short_waved else -0.5 * (boundary.focal / boundary.axes[0]) ** 2
+    # The second term is so small that a difference over a thousandth of the height serves.
+    step = 5e-4 * boundary.minor * excess
+    ahead = second * excess / step * along.any(axis=1)
+    first = [points, plain, -3 * excess[:, None] * along]
+    terms = np.column_stack([*first, second * plain - ahead, points + step[:, None] * along, ahead])
     _fill_kernel(np.ascontiguousarray(terms), boundary.nodes, matrix)
     if boundary.lowest_degree:
         above, below = (_harmonics(boundary, points + side * _NUDGE * along) for side in (1, -1))
@@ -155,7 +165,10 @@ def _harmonics(boundary: Boundary, points: Floats) -> Floats:
 
 @compiled_inner
 def _fill_kernel(terms: Floats, nodes: Floats, matrix: Floats) -> None:
-    """weight · (c + v·d/|d|²) / |d|³ with d = P - Q, for rows of P, c and v."""
+    """weight · [(c + v·d/|d|²) / |d|³ + f·L(P) + f'·L(P')] with d = P - Q.
+
+    A row of ``terms`` holds P, c, v, f, P' and f'; L is that of :func:`_add_line_source`.
+    """
     xs, ys, zs, weights = nodes[0], nodes[1], nodes[2], nodes[3]
     for row in range(terms.shape[0]):
         x, y, z, plain = terms[row, 0], terms[row, 1], terms[row, 2], terms[row, 3]
@@ -165,3 +178,41 @@ def _fill_kernel(terms: Floats, nodes: Floats, matrix: Floats) -> None:
             inverse = 1 / (dx * dx + dy * dy + dz * dz)
             factor = plain + (by_x * dx + by_y * dy + by_z * dz) * inverse
             line[node] = weights[node] * factor * inverse * math.sqrt(inverse)
+        for first, column in ((0, 7), (8, 11)):
+            x, y, z = terms[row, first], terms[row, first + 1], terms[row, first + 2]
+            if terms[row, column] != 0:
+                _add_line_source(x, y, z, terms[row, column], nodes, line)
+
+
+@compiled_part
+def _add_line_source(
+    x: float, y: float, z: float, factor: float, nodes: Floats, line: Floats
+) -> None:
+    """Add factor · weight · ∂²/∂Z² ∫₀¹ √s ds / |P - sQ|.
+
+    (2 + 3s)/5 stands in for √s, with a source of -1/30 at the centre. That is elementary, exact
+    for degrees 0 and 1, and within 1% for all others.
+    """
+    xs, ys, zs, weights = nodes[0], nodes[1], nodes[2], nodes[3]
+    radius = math.sqrt(x * x + y * y + z * z)
+    radius_z = z / radius
+    radius_zz = (1 - radius_z**2) / radius
+    centre = (3 * radius_z**2 - 1) / radius**3
+    for node in range(line.size):
+        dx, dy, dz = x - xs[node], y - ys[node], z - zs[node]
+        length_squared = xs[node] ** 2 + ys[node] ** 2 + zs[node] ** 2
+        distance = math.sqrt(dx * dx + dy * dy + dz * dz)
+        # A uniform line's potential depends only on the sum of the distances to its ends.
+        total = radius + distance
+        gap = total * total - length_squared
+        shared = 1 / (distance * gap * length_squared)  # one division serves for three
+        over_distance, over_gap = shared * gap * length_squared, shared * distance * length_squared
+        distance_z = dz * over_distance
+        distance_zz = (1 - distance_z**2) * over_distance
+        total_z = radius_z + distance_z
+        uniform_z = -2 * over_gap * total_z
+        uniform = total * uniform_z**2 - 2 * over_gap * (radius_zz + distance_zz)
+        product = x * xs[node] + y * ys[node] + z * zs[node]
+        linear = distance_zz - radius_zz + 2 * zs[node] * uniform_z + product * uniform
+        linear *= shared * distance * gap
+        line[node] += factor * weights[node] * (0.4 * uniform + 0.6 * linear - centre / 30)

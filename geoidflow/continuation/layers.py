@@ -23,6 +23,7 @@ from geoidflow.reference.jacobi import linear_eccentricity, reduced
 # A grid lies half as many spacings down. The shortest band has most nodes and least power.
 _NODES_PER_DEPTH = (5, 7)
 _PADDING = 1.1  # depths beyond the outermost point; a node's reach falls as the fifth power
+_SHALLOW = 40e3  # m: in a shallower band, the kernel's second term is below 1e-5 of the first
 _RIM = 3  # nodes that the Laplacian's stencil needs
 
 
@@ -115,7 +116,7 @@ def lay_layers(
         minor = float(reduced(*ellipsoid.meridian_plane(lat, height), focal)[1])
         solid_angles = (scale * spacing / MEAN_RADIUS) ** 2
         amplitude = depth**4 * math.sqrt(2 * np.pi * variance / math.factorial(BAND_POWER - 1))
-        boundary = Boundary(minor, focal, directions, solid_angles, lowest_degree)
+        boundary = Boundary(minor, focal, directions, solid_angles, lowest_degree, depth < _SHALLOW)
         layers.append(Layer(boundary, shape, spacing, amplitude / (spacing * math.sqrt(shrink))))
     return layers
 

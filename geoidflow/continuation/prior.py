@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geoidflow.arrays import MEAN_RADIUS, Floats
+from geoidflow.arrays import MEAN_RADIUS, Booleans, Floats
 
 BAND_POWER = 8
 
@@ -36,6 +36,10 @@ class Prior:
     def scaled(self, factor: float) -> "Prior":
         """The prior with all its variances multiplied."""
         return replace(self, variances=self.variances * factor, constant=self.constant * factor)
+
+    def bands(self, which: Booleans | slice) -> "Prior":
+        """The prior of some bands alone, without the constant."""
+        return Prior(self.depths[which], self.variances[which], 0.0, self.floor)
 
     def spectrum(self, wavenumber: Floats) -> Floats:
         """The potential's power density at the floor: its integral over d²k is the variance."""

@@ -94,7 +94,7 @@ def solve_in_tiles(
     ratio = max(_COARSENING, math.sqrt(grid.rows * grid.columns / _MOST_COARSE_CELLS))
     coarse = PlaneGrid.covering(grid, ratio * grid.cell)
     is_long = prior.depths >= min(_CELLS_PER_DEPTH * coarse.cell, prior.depths.max())
-    long_waves = replace(prior, depths=prior.depths[is_long], variances=prior.variances[is_long])
+    long_waves = replace(prior.bands(is_long), constant=prior.constant)
 
     means, cell_of = _cell_means(rows, coarse.cell / 2, prior, ~is_long)
     coefficients, multipliers, iterations = _solve(means, long_waves, coarse, max_iterations)
@@ -173,11 +173,7 @@ def _cell_means(rows: _Rows, cell: float, prior: Prior, short: Booleans) -> tupl
     _, first, inverse = np.unique(label, return_index=True, return_inverse=True)
     place = np.argsort(np.argsort(first))[inverse]
     # The short bands are noise here. Averaging removes most of them, but not all.
-    unresolved = np.zeros(place.size)
-    for depth, variance in zip(prior.depths[short], prior.variances[short], strict=True):
-        z = depth + 2 * rows.sites[:, covariance.Z]
-        of_potential = np.where(rows.sites[:, covariance.IS_GRAVITY] > 0, 1, z * z / 42)
-        unresolved += variance * (depth / z) ** 8 * of_potential
+    unresolved = covariance.point_variances(prior.bands(short), rows.sites)
     weight = 1 / (rows.noise + unresolved)
     total = np.bincount(place, weight)
 
@@ -230,8 +226,7 @@ def _offsets(sites: Floats, multipliers: Floats) -> Floats:
 def _potential(grid: PlaneGrid, prior: Prior, targets: Image, coefficients: Spectrum) -> Floats:
     if targets.x.size == 0:
         return np.empty(0)
-    ones = np.ones_like(targets.x)
-    return FftOperator(grid, prior, targets, (ones, 0 * ones)).forward(coefficients)
+    return FftOperator.of_potential(grid, prior, targets).forward(coefficients)
 
 
 def _take(image: Image, which: Integers) -> Image:

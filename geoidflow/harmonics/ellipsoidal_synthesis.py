@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 import xarray as xr
-from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from geoidflow.arrays import Floats, flat_floats
+from geoidflow.chebyshev import chebyshev_levels
 from geoidflow.errors import InputError
 from geoidflow.harmonics.ellipsoidal import EllipsoidalModel, second_kind
 from geoidflow.harmonics.model import HIGHEST_DEGREE, GravityModel
@@ -93,18 +93,15 @@ def _sum_series(model: EllipsoidalModel, lon: Floats, latitude: Floats, u: Float
     middle, half = (u.max() + u.min()) / 2, max(float(np.ptp(u)) / 2, 100.0)
     argument = half * max(degree + 1, 100) / middle
     count = next(n for n in range(3, 30) if (argument / 2) ** (n - 1) / math.factorial(n) < 1e-7)
-    nodes = chebyshev.chebpts1(count)
-    basis = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
-    polynomials = chebyshev.chebvander((u - middle) / half, count - 1)
-    weights, slopes = polynomials @ basis, polynomials[:, :-1] @ chebyshev.chebder(basis) / half
+    levels, weights, slopes = chebyshev_levels(u, middle, half, count)
     sphere = Ellipsoid("sphere", radius, 0.0, model.gm, 0.0)
     on_surface = second_kind(degree, model.semiminor_axis, focal, radius)
     # The central term is summed in closed form, so that its size costs the others no digits.
     central = model.gm / radius * model.cosine[0, 0] / math.atan2(focal, model.semiminor_axis)
     sums = np.zeros((4, u.size))
     sums[0], sums[3] = central * np.arctan2(focal, u), -central * focal / (u**2 + focal**2)
-    for index, node in enumerate(nodes):
-        ratio = second_kind(degree, middle + half * node, focal, radius)
+    for index, level in enumerate(levels):
+        ratio = second_kind(degree, level, focal, radius)
         np.divide(ratio, on_surface, out=ratio, where=on_surface > 0)
         ratio[0, 0] = 0.0
         surface = GravityModel(

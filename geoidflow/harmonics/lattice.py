@@ -14,8 +14,8 @@ import numpy as np
 import scipy.fft
 
 from geoidflow.arrays import MEAN_RADIUS, Floats, Integers
-from geoidflow.chunks import map_items, map_points
-from geoidflow.compiled import compiled, compiled_part
+from geoidflow.chunks import map_items, share_among_threads
+from geoidflow.compiled import compiled_inner, compiled_part
 from geoidflow.harmonics.legendre import order_sums
 from geoidflow.harmonics.model import GravityModel
 from geoidflow.harmonics.parallels import split_parallels
@@ -27,6 +27,7 @@ _DENOMINATORS = np.array(
      for i in range(_STENCIL)]
 )  # fmt: skip
 _LARGEST_LATTICE = 2_000_000  # nodes held at once, each with about ten moments
+_ROWS_PER_TASK = 8
 _FLATTENING = 1 / 298.257
 
 
@@ -67,8 +68,10 @@ def plan_lattices(
     band = (row - row.min()) // max(_LARGEST_LATTICE // columns.size, 64)
     group = slab * (band.max() + 1) + band
     plans = []
-    for label in np.unique(group):
+    for label in np.flatnonzero(np.bincount(group)):
         members = np.flatnonzero(group == label)
+        # Sorted by row, the points of a chunk share a strip of the lattice that fits the cache.
+        members = members[np.argsort(row[members].astype(np.int16), kind="stable")]
         low, high = level[members].min(), level[members].max()
         argument = (degree + 1) * ((high - low) / 2 + reach / MEAN_RADIUS)
         plans.append(
@@ -100,9 +103,11 @@ def build_lattice(model: GravityModel, plan: LatticePlan) -> Lattice:
 
 def interpolate(lattice: Lattice, lon: Floats, latitude: Floats, radius: Floats) -> Floats:
     """V and its gradient east, north and outward (geocentric), of shape (4, point)."""
-    inputs = {"lon": lon, "latitude": latitude, "radius": radius}
-    outputs = ("potential", "east", "north", "outward")
-    return map_points(_interpolate, lattice, inputs, outputs).to_dataarray().values
+    rows = lattice.moments.reshape(lattice.moments.shape[0], -1)
+    scratch = (np.empty((4, _STENCIL)), np.empty((2, _STENCIL * lattice.moments.shape[2])))
+    result = np.empty((4, lon.size))
+    _fill_interpolated(lattice, rows, (lon, latitude, radius), scratch, result)
+    return result
 
 
 def _nodes_around(degree: int) -> int:
@@ -115,7 +120,7 @@ def _surface(equatorial_radius: float, latitude: Floats) -> Floats:
 
 def _columns_needed(occupied: Integers, around: int) -> Integers:
     """The shortest run of columns, across the antimeridian if need be, with room for stencils."""
-    used = np.unique(occupied)
+    used = np.flatnonzero(np.bincount(occupied))
     gaps = np.diff(used, append=used[0] + around)
     widest = int(np.argmax(gaps))
     first = int(used[(widest + 1) % used.size]) - _BEFORE - 1
@@ -141,11 +146,15 @@ def _moments(model: GravityModel, item: tuple[Floats, Floats, Integers, int]) ->
     factorials = np.array([float(math.factorial(k)) for k in range(terms)])[:, None]
     weights = (-1.0 - np.arange(model.max_degree + 1)) ** powers / factorials
     sums = order_sums(model, latitude, radius, weights)
-    sums[:, :, 1:] /= 2
     around = _nodes_around(model.max_degree)
     moments = np.empty((latitude.size, columns.size, terms))
-    for row, spectrum in enumerate(sums):
-        moments[row] = scipy.fft.irfft(spectrum, around, norm="forward")[:, columns].T
+
+    def transform(first: int) -> None:
+        for row in range(first, min(first + _ROWS_PER_TASK, latitude.size)):
+            sums[row, :, 1:] *= 0.5
+            moments[row] = scipy.fft.irfft(sums[row], around, norm="forward")[:, columns].T
+
+    share_among_threads(transform, range(0, latitude.size, _ROWS_PER_TASK))
     return moments
 
 
@@ -163,18 +172,20 @@ def _lagrange(position: float, weights: Floats, slopes: Floats) -> None:
         value, slope = value * (position - node), slope * (position - node) + value
 
 
-@compiled
-def _interpolate(lattice: Lattice, points: Floats) -> Floats:
-    moments, step = lattice.moments, lattice.step
-    terms = moments.shape[2]
-    rows = moments.reshape(moments.shape[0], -1)
+@compiled_inner
+def _fill_interpolated(
+    lattice: Lattice,
+    rows: Floats,
+    points: tuple[Floats, Floats, Floats],
+    scratch: tuple[Floats, Floats],
+    result: Floats,
+) -> None:
+    step, terms, (stencils, strips) = lattice.step, lattice.moments.shape[2], scratch
     around = round(2 * np.pi / step)
-    result = np.empty((points.shape[0], 4))
-    stencils, strips = np.empty((4, _STENCIL)), np.empty((2, _STENCIL * terms))
     x_weights, x_slopes, y_weights, y_slopes = stencils[0], stencils[1], stencils[2], stencils[3]
     strip, strip_slope = strips[0], strips[1]
-    for point in range(points.shape[0]):
-        lon, latitude, radius = points[point, 0], points[point, 1], points[point, 2]
+    for point in range(result.shape[1]):
+        lon, latitude, radius = points[0][point], points[1][point], points[2][point]
         x = (lon / step - lattice.first_column - _BEFORE) % around
         y = latitude / step - lattice.first_row - _BEFORE
         column, row = int(x), int(y)
@@ -200,10 +211,9 @@ def _interpolate(lattice: Lattice, points: Floats) -> Floats:
                 here_by_y += x_weights[i] * strip_slope[i * terms + k]
             by_t, value = by_t * t + value, value * t + here
             by_x, by_y = by_x * t + here_by_x, by_y * t + here_by_y
-        result[point, 0] = value
-        result[point, 1] = by_x / (step * radius * max(cos_lat, 1e-5))
-        result[point, 2] = (
+        result[0, point] = value
+        result[1, point] = by_x / (step * radius * max(cos_lat, 1e-5))
+        result[2, point] = (
             by_y / step + by_t * 2 * _FLATTENING * sin_lat * cos_lat / shape
         ) / radius
-        result[point, 3] = by_t / radius
-    return result
+        result[3, point] = by_t / radius

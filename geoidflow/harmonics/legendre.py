@@ -6,18 +6,22 @@ lanes, so that the compiler vectorises across them, and one matrix product per r
 forms all the wanted sums.
 """
 
+import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geoidflow.arrays import Floats
+from geoidflow.chunks import share_among_threads
 from geoidflow.compiled import compiled, compiled_part
 from geoidflow.harmonics.model import GravityModel
 
 LANES = 16
 _RUN = 128  # degrees per matrix product: their functions stay in the first-level cache
 _SCALE = 2.0**-930
+_TASK_SIZE = 20_000_000  # parallels times degree squared: about 30 ms
 
 
 class _Parallels(NamedTuple):
@@ -65,14 +69,25 @@ def order_sums(
     )
     shapes: list[tuple[int, ...]] = [(size + 1,), (size + 1,), (size, 2 * kinds), (_RUN + 2, LANES)]
     shapes += [(2 * kinds, LANES)] * 2
-    scratch = _Scratch(root, 1 / np.maximum(root, 1.0), *(np.zeros(shape) for shape in shapes))
+    inverse_root = 1 / np.maximum(root, 1.0)
     sums = np.zeros((ratio.size, kinds, size), dtype=np.complex128)
     cosine, sine, weights = map(np.ascontiguousarray, (model.cosine.T, model.sine.T, weights))
-    _sum_degrees(cosine, sine, weights, lowered, parallels, scratch, sums)
-    sums = sums[:count]
+
+    def fill(orders: tuple[int, int]) -> None:
+        scratch = _Scratch(root, inverse_root, *(np.zeros(shape) for shape in shapes))
+        own = parallels._replace(unscale=parallels.unscale.copy())
+        _sum_degrees(cosine, sine, weights, lowered, orders, own, scratch, sums)
+
+    share_among_threads(fill, _split_orders(size, ratio.size))
     if lowered:
-        sums[:, -1] *= ratio[:count, None]
-    return sums
+        sums[:, -1] *= ratio[:, None]
+    return sums[:count]
+
+
+def _split_orders(size: int, parallels: int) -> list[tuple[int, int]]:
+    """Ranges of orders with about equal work: an order has fewer degrees the higher it is."""
+    pieces = math.ceil(parallels * size**2 / _TASK_SIZE)
+    return list(pairwise(round(size * (1 - (1 - i / pieces) ** 0.5)) for i in range(pieces + 1)))
 
 
 @compiled
@@ -81,6 +96,7 @@ def _sum_degrees(
     sine: Floats,
     weights: Floats,
     lowered: bool,
+    orders: tuple[int, int],
     parallels: _Parallels,
     scratch: _Scratch,
     sums: NDArray[np.complex128],
@@ -89,9 +105,14 @@ def _sum_degrees(
     root, inverse_root, advance, retreat, terms, functions, part, total = scratch
     rows, kinds, size = sums.shape
     flat, sectoral = functions.reshape(-1), _SCALE
-    for m in range(size):
+    for m in range(orders[1]):
         if m > 0:
             sectoral *= root[3] if m == 1 else root[2 * m + 1] * inverse_root[2 * m]
+            for row in range(rows):
+                smaller = unscale[row] * shrink[row]
+                unscale[row] = smaller if abs(smaller) > 1e-280 else 0.0
+        if m < orders[0]:
+            continue
         is_filled = False
         for start in range(0, rows, LANES):
             is_needed = False
@@ -125,9 +146,6 @@ def _sum_degrees(
                         sums[row, k, m] = complex(
                             total[2 * k, lane] * unscale[row], total[2 * k + 1, lane] * unscale[row]
                         )
-        for row in range(rows):
-            smaller = unscale[row] * shrink[row]
-            unscale[row] = smaller if abs(smaller) > 1e-280 else 0.0
 
 
 @compiled_part

@@ -14,9 +14,12 @@ _NEAR_POLE = math.pi / 2 - 1e-9
 
 
 def split_parallels(count: int) -> list[slice]:
-    """Chunks of parallels, in whole lanes and spread evenly over the workers."""
-    blocks, workers = math.ceil(count / LANES), worker_count()
-    largest = max(chunk_size() // (32 * LANES), 1)
+    """Chunks of parallels, in whole lanes and spread evenly over the workers.
+
+    Those that fit one chunk stay together: threads share its orders more evenly than its lanes.
+    """
+    blocks, largest = math.ceil(count / LANES), max(chunk_size() // (16 * LANES), 1)
+    workers = worker_count() if blocks > largest else 1
     pieces = min(workers * math.ceil(blocks / (workers * largest)), blocks)
     edges = [LANES * round(blocks * piece / pieces) for piece in range(pieces + 1)]
     return [slice(edges[piece], edges[piece + 1]) for piece in range(pieces)]

@@ -9,14 +9,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoidflow.arrays import Floats, Integers, flat_floats
+from geoidflow.chunks import map_points
 from geoidflow.errors import ConvergenceError, InputError
-from geoidflow.harmonics.lattice import build_lattice, interpolate, plan_lattices
+from geoidflow.harmonics.lattice import Lattice, build_lattice, interpolate, plan_lattices
 from geoidflow.harmonics.model import HIGHEST_DEGREE, GravityModel
 from geoidflow.harmonics.parallels import along_parallels
 from geoidflow.reference.ellipsoid import Ellipsoid
 
-# From longitude, geocentric latitude (radians) and radius to V and its geocentric gradient.
-Gravitation: TypeAlias = Callable[[Floats, Floats, Floats], Floats]
+# From geodetic longitude, latitude and height to a row for each of FIELD_NAMES.
+Evaluator: TypeAlias = Callable[[Floats, Floats, Floats], Floats]
 
 FIELD_NAMES = ("potential", "gravity", "east", "north", "up")
 _REACH = 250.0  # m: how far a level surface may lie from the height where the search starts
@@ -43,12 +44,10 @@ def gravity_field(
     moves = np.isfinite(level)
     values = np.empty((len(FIELD_NAMES), lon.size))
     reach = _REACH if moves.any() else 0.0
-    for members, gravitation in _patches(model, ellipsoid, lon, lat, height, reach):
+    for members, evaluate in _patches(model, ellipsoid, lon, lat, height, reach):
         start, active = height.copy(), members
         for _ in range(8):
-            values[:, active] = _evaluate(
-                gravitation, ellipsoid, lon[active], lat[active], height[active]
-            )
+            values[:, active] = evaluate(lon[active], lat[active], height[active])
             active = active[moves[active]]
             step = rise_to_level(
                 values[0, active] - level[active],
@@ -111,7 +110,7 @@ def _patches(
     lat: Floats,
     height: Floats,
     reach: float,
-) -> Iterator[tuple[Integers, Gravitation]]:
+) -> Iterator[tuple[Integers, Evaluator]]:
     """Groups of points, each with the cheaper of the two ways to evaluate the model there."""
     if lon.size == 0:
         return
@@ -121,21 +120,32 @@ def _patches(
         if plan.members.size * (3 if reach else 1) <= 2 * plan.rows.size:
             direct.append(plan.members)
         else:
-            yield plan.members, partial(interpolate, build_lattice(model, plan))
+            yield plan.members, partial(_from_lattice, build_lattice(model, plan), ellipsoid)
     if direct:
-        yield np.concatenate(direct), partial(_directly, model)
+        yield np.concatenate(direct), partial(_directly, model, ellipsoid)
 
 
-def _directly(model: GravityModel, lon: Floats, latitude: Floats, radius: Floats) -> Floats:
-    return along_parallels(model, lon[:, None], latitude, radius)[:, :, 0]
-
-
-def _evaluate(
-    gravitation: Gravitation, ellipsoid: Ellipsoid, lon: Floats, lat: Floats, height: Floats
+def _directly(
+    model: GravityModel, ellipsoid: Ellipsoid, lon: Floats, lat: Floats, height: Floats
 ) -> Floats:
     latitude, radius = _geocentric(ellipsoid, lat, height)
-    values = gravitation(np.radians(lon), latitude, radius)
+    values = along_parallels(model, np.radians(lon)[:, None], latitude, radius)[:, :, 0]
     return _add_rotation(values, ellipsoid, lat, latitude, radius)
+
+
+def _from_lattice(
+    lattice: Lattice, ellipsoid: Ellipsoid, lon: Floats, lat: Floats, height: Floats
+) -> Floats:
+    inputs = {"lon": lon, "lat": lat, "height": height}
+    field = map_points(_interpolate_chunk, (lattice, ellipsoid), inputs, FIELD_NAMES)
+    return np.stack([field[name].values for name in FIELD_NAMES])
+
+
+def _interpolate_chunk(shared: tuple[Lattice, Ellipsoid], points: Floats) -> Floats:
+    (lattice, ellipsoid), (lon, lat, height) = shared, np.ascontiguousarray(points.T)
+    latitude, radius = _geocentric(ellipsoid, lat, height)
+    values = interpolate(lattice, np.radians(lon), latitude, radius)
+    return _add_rotation(values, ellipsoid, lat, latitude, radius).T
 
 
 def _geocentric(ellipsoid: Ellipsoid, lat: Floats, height: ArrayLike) -> tuple[Floats, Floats]:

@@ -36,7 +36,7 @@ RECIPES = {
     "place_grid": Recipe(1, ("region", "terrain.below_sea_level", "model", "datum")),
     "remove_model": Recipe(1, ("model", "datum"), _helmert_density),
     "remove_terrain": Recipe(1, _BODY),
-    "continue_downward": Recipe(1, ("method",)),
+    "continue_downward": Recipe(2, ("method",)),
     "integrate": Recipe(1, ("method",)),
     "unify_datums": Recipe(1, ("height_datums",)),
     "fit_ellipsoid": Recipe(1, ("ellipsoid_fit",)),
