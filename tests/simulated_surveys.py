@@ -1,5 +1,8 @@
 """Surveys whose field is alike everywhere, and one over real terrain."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 
@@ -7,12 +10,13 @@ from geoidflow.data import simulate
 from geoidflow.formats.coefficients import read_model
 from geoidflow.formats.grids import read_grid
 from geoidflow.harmonics.synthesis import gravity_field
+from geoidflow.reference.ellipsoid import GRS80
 from geoidflow.reference.grids import sample_grid
 from geoidflow.reference.heights import atmospheric_correction, geopotential_of_normal_height
 from geoidflow.terrain.body import residual_terrain
 from geoidflow.terrain.effects import terrain_effect
-from tests.surveys import scattered
-from tests.truth import Earth, write_model
+from tests.surveys import geoid_error, half_width, scattered, solve
+from tests.truth import W0, Earth, write_model
 
 
 class CrowdedEarth(Earth):
@@ -41,6 +45,46 @@ def surveyed_everywhere(folder, count, noise=1.0, seed=0, gap=0.0, sources=150):
         "model": {"source": str(write_model(folder / "model.gfc"))},
         "observations": [entry | {"height": "ellipsoidal", "atmosphere": False}],
     }
+
+
+def beyond_a_model(folder, count, reach, seed, worse=1.0):
+    """A survey somewhere on Earth for EGM2008 to degree 360, and the true geoid's function.
+
+    The truth is EGM2008 to degree 1400, plus ``worse`` times the errors that it states to 360.
+    """
+    random, whole = np.random.default_rng(seed), read_model("EGM2008").truncated(1400)
+    lon, lat = round(random.uniform(-170, 170)), round(random.uniform(-60, 60))
+    sigma = worse * whole.degree_errors[:361] / np.sqrt(2 * np.arange(361) + 1)
+    errors = np.tril(random.normal(size=(2, 361, 361))) * sigma[:, None]
+    cosine, sine = np.pad(errors, ((0, 0), (0, 1040), (0, 1040)))
+    true = replace(whole, cosine=whole.cosine + cosine, sine=whole.sine + sine)
+    table = pd.DataFrame(np.transpose(scattered(lon, lat, count, seed, reach)))
+    table.columns = ["lon", "lat", "height"]
+    table["gravity"] = gravity_field(true, GRS80, *table.values.T)["gravity"].values * 1e5
+    table["gravity"] += random.normal(0, 1, count)
+    table.to_csv(folder / "stations.csv", index=False)
+    entry = {"source": str(folder / "stations.csv"), "quantity": "gravity", "sigma": 1}
+    across = 0.7 * half_width(lat) // 0.1 / 10
+    bounds = {"west": lon - across, "east": lon + across, "south": lat - 0.7, "north": lat + 0.7}
+
+    def geoid(lon, lat):
+        return gravity_field(true, GRS80, lon, lat, 0.0, level=W0)["height"].values.reshape(
+            lon.shape
+        )
+
+    return SimpleNamespace(geoid=geoid), {
+        "region": bounds | {"spacing": 0.1},
+        "datum": {"tide_system": "tide_free", "w0": W0},
+        "model": {"source": "EGM2008", "max_degree": 360},
+        "observations": [entry | {"height": "ellipsoidal", "atmosphere": False}],
+    }
+
+
+def share_within_one_sigma(earth, config, operator):
+    """Of the true errors of the geoid."""
+    method = {"operator": operator, "errors": True, "error_samples": 15, "blunders": "ignore"}
+    result = solve(config | {"method": config.get("method", {}) | method})["bruns"]
+    return np.mean(np.abs(geoid_error(earth, result)) < result["geoid_error"].values)
 
 
 def over_real_terrain(path, dem):

@@ -7,8 +7,8 @@ import pytest
 from geoidflow.continuation.long_waves import long_wave_variance
 from geoidflow.continuation.residuals import Residuals
 from geoidflow.steps.notes import notes_of
-from tests.simulated_surveys import surveyed_everywhere
-from tests.surveys import geoid_error, point_mass_case, rms, scattered, solve
+from tests.simulated_surveys import share_within_one_sigma, surveyed_everywhere
+from tests.surveys import point_mass_case, rms, scattered, solve
 from tests.truth import write_model
 
 
@@ -36,10 +36,7 @@ def test_two_thirds_of_the_true_errors_lie_within_one_sigma(tmp_path, model, ope
         config["model"], config["region"]["spacing"] = model, 0.1
         if levelled:
             with_levelling(tmp_path, earth, config, levelled, seed)
-        config["method"] = {"operator": operator, "errors": True, "error_samples": 15}
-        config["method"]["blunders"] = "ignore"
-        result = solve(config)["bruns"]
-        within.append(np.mean(np.abs(geoid_error(earth, result)) < result["geoid_error"].values))
+        within.append(share_within_one_sigma(earth, config, operator))
     assert 0.55 < np.mean(within) < 0.8
 
 

@@ -17,6 +17,7 @@ from geoidflow.continuation.long_waves import high_pass
 from geoidflow.continuation.options import Options
 from geoidflow.continuation.residuals import Residuals
 from geoidflow.continuation.solver import conjugate_gradients
+from geoidflow.continuation.surplus import Surplus
 from geoidflow.continuation.system import System
 
 _SEED = 2000
@@ -68,14 +69,17 @@ class FftSystem(System):
             variance += float(multipliers @ self.signal(multipliers)) / alpha**2 / count
         return redundancy, variance
 
-    def variances(self, alpha: float, crossover: float, shape: tuple[int, ...]) -> Floats:
+    def variances(
+        self, alpha: float, crossover: float, shape: tuple[int, ...], surplus: Surplus | None
+    ) -> Floats:
         """The mean square error over simulated surveys of fields drawn from the prior."""
         random, count = np.random.default_rng(_SEED), self.options.error_samples
         spectrum, group = self._spectrum / alpha, self.residuals.group
         kept, total = high_pass(self.grid.wavenumber * MEAN_RADIUS, crossover), np.zeros(shape)
+        absent = surplus.fraction(self.grid.wavenumber) if surplus else 0.0
         for sample in range(count):
             white = random.standard_normal((self.grid.rows, self.grid.columns))
-            field = np.sqrt(spectrum) * scipy.fft.rfft2(white, norm="ortho")
+            field = np.sqrt(spectrum * (1 - absent)) * scipy.fft.rfft2(white, norm="ortho")
             values = self.operator.forward(field)
             values += np.sqrt(self.noise) * random.standard_normal(group.size)
             values += self.residuals.offset_sigma * random.standard_normal(group.max() + 1)[group]

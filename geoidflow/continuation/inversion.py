@@ -3,6 +3,7 @@
 With the field = prior·w, it minimises Σ (misfit/noise)² + α‖w‖², by either of two operators.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -22,6 +23,7 @@ from geoidflow.continuation.long_waves import crossover_degree, long_wave_varian
 from geoidflow.continuation.options import Options
 from geoidflow.continuation.preconditioner import nearest_predecessors, whitening_matrix
 from geoidflow.continuation.residuals import Residuals
+from geoidflow.continuation.surplus import Surplus, fit_surplus
 from geoidflow.continuation.system import System
 from geoidflow.continuation.tiles import solve_in_tiles
 from geoidflow.reference.ellipsoid import Ellipsoid
@@ -84,6 +86,12 @@ class Inversion:
         errors = self.options.model_errors
         return crossover_degree(self.residuals, self.image, self.estimate.noise, errors)
 
+    @cached_property
+    def bounds(self) -> PlaneBounds:
+        """Of stations and targets together."""
+        images = (self.image, self.targets.image)
+        return PlaneBounds.around(*(np.concatenate([i[axis] for i in images]) for axis in (0, 1)))
+
     def check_size(self) -> None:
         """Refuse a problem that its operator cannot hold."""
         if self.layout.operator == "kernel":
@@ -104,14 +112,19 @@ class Inversion:
             whitening = partial(self.whitening, estimate)
             grid = self.layout.grid
             return FftSystem(residuals, estimate, grid, images, weights, whitening, self.options)
-        bounds = PlaneBounds.around(*(np.concatenate([i[axis] for i in images]) for axis in (0, 1)))
         layers = lay_layers(
-            ellipsoid, (frame.lon, frame.lat), bounds, estimate.prior, self.options.lowest_degree
+            ellipsoid,
+            (frame.lon, frame.lat),
+            self.bounds,
+            estimate.prior,
+            self.options.lowest_degree,
         )
         rows = functionals(ellipsoid, (residuals.lon, residuals.lat, residuals.height), weights)
         ones = np.ones_like(self.targets.image.x)
         targets = functionals(ellipsoid, self.targets.points, (ones, 0 * ones))
-        return KernelSystem(residuals, estimate, layers, rows, targets)
+        x, y, z = self.targets.image[:3]
+        sites = (self.sites, np.column_stack([x, y, z - self.floor, 0 * ones]))
+        return KernelSystem(residuals, estimate, layers, rows, targets, sites)
 
     def solve(self, alpha: float) -> Solution:
         """The field at the targets, and what it leaves of the observations."""
@@ -127,11 +140,19 @@ class Inversion:
 
         Also the share in it of the model's long waves; None if that counts but is unknown.
         """
-        variances = self.system.variances(alpha, self.crossover, shape)
+        variances = self.system.variances(alpha, self.crossover, shape, self._surplus(alpha))
         long_waves = long_wave_variance(
             self.residuals, self.layout.extent, self.crossover, self.options.model_errors
         )
         return np.sqrt(variances + (long_waves or 0)), long_waves and long_waves**0.5
+
+    def _surplus(self, alpha: float) -> Surplus | None:
+        if self.options.model_errors is None:
+            return None
+        west, east, south, north = self.bounds
+        span = max(math.hypot(east - west, north - south), self.layout.extent)
+        whole = Surplus(self.estimate.prior.scaled(1 / alpha), self.options.model_errors, span)
+        return fit_surplus(whole, self.sites, self.residuals.value, self.estimate.noise)
 
     def _solve_in_tiles(self, alpha: float, size: float) -> Solution:
         self.whitening = _Whitening(self.sites)  # tiles have their own, and need the memory

@@ -29,6 +29,7 @@ from geoidflow.reference.ellipsoid import Ellipsoid, local_axes
 from geoidflow.reference.jacobi import linear_eccentricity, reduced
 from geoidflow.reference.level import normal_zenith
 
+FUNCTIONAL_COLUMNS = 7
 _LEAST_CLEARANCE = 2.0  # node spacings
 _NUDGE = 100.0  # m, for the gradient of the low degrees
 

@@ -16,9 +16,10 @@ from scipy.interpolate import make_interp_spline
 from geoidflow.arrays import MEAN_RADIUS, Floats, Integers
 from geoidflow.chunks import map_items
 from geoidflow.continuation.estimation import Estimate
-from geoidflow.continuation.kernel import Boundary, design_rows
+from geoidflow.continuation.kernel import FUNCTIONAL_COLUMNS, Boundary, design_rows
 from geoidflow.continuation.layers import Layer
 from geoidflow.continuation.residuals import Residuals
+from geoidflow.continuation.surplus import Surplus
 from geoidflow.continuation.system import System
 from geoidflow.errors import ConvergenceError
 
@@ -36,8 +37,23 @@ class _Unknowns(NamedTuple):
     constant: float
 
 
+class _Solved(NamedTuple):
+    """What the errors follow from. ``waves`` are the surplus's, whitened by the ``factor``."""
+
+    unknowns: _Unknowns
+    design: list[Floats]
+    factor: Floats
+    alpha: float
+    crossover: float
+    surplus: Surplus | None
+    waves: Floats | None
+
+
 class KernelSystem(System):
-    """``rows`` and ``targets`` are :func:`~geoidflow.continuation.kernel.functionals`."""
+    """``rows`` and ``targets`` are :func:`~geoidflow.continuation.kernel.functionals`.
+
+    ``sites`` holds the same two sets of points as the closed-form covariances read them.
+    """
 
     def __init__(
         self,
@@ -46,8 +62,10 @@ class KernelSystem(System):
         layers: list[Layer],
         rows: Floats,
         targets: Floats,
+        sites: tuple[Floats, Floats],
     ) -> None:
         super().__init__(residuals, estimate)
+        self._sites = sites
         self._unknowns, self._targets = _Unknowns(layers, math.sqrt(self.prior.constant)), targets
         self.design = map_items(_design, self._unknowns, _blocks(rows, _BLOCK))
         self._gram = np.empty((len(residuals), len(residuals)))
@@ -81,9 +99,11 @@ class KernelSystem(System):
         damped = 1 / (self._eigenvalues + alpha)
         return float(alpha * damped.sum()), float(self._eigenvalues @ damped**2)
 
-    def variances(self, alpha: float, crossover: float, shape: tuple[int, ...]) -> Floats:
+    def variances(
+        self, alpha: float, crossover: float, shape: tuple[int, ...], surplus: Surplus | None
+    ) -> Floats:
         """From the full matrix, at as many nodes as the errors' smoothness calls for."""
-        grid = self._targets.reshape(*shape, -1)
+        grid = np.hstack([self._targets, self._sites[1]]).reshape(*shape, -1)
         spacing = _ERROR_SPACING * self._unknowns.layers[0].spacing
         rows, columns = (_thinned(grid, axis, spacing) for axis in (1, 2))
         grid = grid[:, rows][:, :, columns]
@@ -91,7 +111,11 @@ class KernelSystem(System):
             np.s_[:, row : row + _PATCH, column : column + _PATCH]
             for row, column in product(range(0, rows.size, _PATCH), range(0, columns.size, _PATCH))
         ]
-        shared = (self._unknowns, self.design, self._factor(alpha), alpha, crossover)
+        factor = self._factor(alpha)
+        waves = surplus and scipy.linalg.solve_triangular(
+            factor, surplus.waves(self._sites[0]), lower=True, check_finite=False
+        )
+        shared = _Solved(self._unknowns, self.design, factor, alpha, crossover, surplus, waves)
         result = np.empty(grid.shape[:3])
         values = map_items(_patch_variances, shared, [grid[patch] for patch in patches])
         for patch, variances in zip(patches, values, strict=True):
@@ -168,11 +192,10 @@ def _thinned(grid: Floats, axis: int, spacing: float) -> Integers:
     return np.unique(np.r_[0 : count : max(round(spacing / step), 1), count - 1])
 
 
-def _patch_variances(
-    shared: tuple[_Unknowns, list[Floats], Floats, float, float], patch: Floats
-) -> Floats:
-    unknowns, design, factor, alpha, crossover = shared
-    rows = _design(unknowns, patch.reshape(-1, patch.shape[-1]), crossover)
+def _patch_variances(solved: _Solved, patch: Floats) -> Floats:
+    unknowns, design, factor, alpha, crossover, surplus, waves = solved
+    targets, sites = np.hsplit(patch.reshape(-1, patch.shape[-1]), [FUNCTIONAL_COLUMNS])
+    rows = _design(unknowns, targets, crossover)
     # Most unknowns of the short bands are too far from the patch to matter.
     largest = np.maximum(rows.max(axis=0), -rows.min(axis=0)) ** 2 / alpha
     order = np.argsort(largest, kind="stable")
@@ -181,4 +204,8 @@ def _patch_variances(
     cross = np.hstack([rows @ block.take(kept, axis=1).T for block in design]) / alpha
     explained = scipy.linalg.solve_triangular(factor, cross.T, lower=True, check_finite=False)
     variances = (rows**2).sum(axis=1) / alpha - (explained**2).sum(axis=0)
+    if surplus is not None and waves is not None:
+        missed = surplus.waves(sites, crossover) - explained.T @ waves
+        # The layers only approach the prior, so the difference needs the bound that it obeys.
+        variances = np.maximum(variances - (missed**2).sum(axis=1), (1 - surplus.share) * variances)
     return np.asarray(np.maximum(variances, 0).reshape(patch.shape[:-1]))

@@ -11,6 +11,7 @@ import numpy as np
 from geoidflow.arrays import Floats
 from geoidflow.continuation.estimation import Estimate
 from geoidflow.continuation.residuals import Residuals
+from geoidflow.continuation.surplus import Surplus
 
 
 class System(ABC):
@@ -41,5 +42,10 @@ class System(ABC):
         """The redundancy, and the trace of the covariance that noise gives the unknowns."""
 
     @abstractmethod
-    def variances(self, alpha: float, crossover: float, shape: tuple[int, ...]) -> Floats:
-        """The error variance of :meth:`potential` at targets of the shape (surface, lat, lon)."""
+    def variances(
+        self, alpha: float, crossover: float, shape: tuple[int, ...], surplus: Surplus | None
+    ) -> Floats:
+        """The error variance of :meth:`potential` at targets of the shape (surface, lat, lon).
+
+        The true field is taken to follow the prior, less the ``surplus``.
+        """

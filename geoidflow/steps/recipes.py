@@ -26,6 +26,11 @@ def _helmert_density(config: Config) -> float | None:
     return config.terrain.density if possible and config.terrain else None
 
 
+def _error_version(config: Config) -> int | None:
+    """Error grids have a version of their own, so that runs without them keep their checkpoints."""
+    return 2 if config.method.errors else None
+
+
 _BOUNDS = ("region.west", "region.east", "region.south", "region.north", "region.margin")
 _DEM = tuple(f"terrain.{key}" for key in Terrain.model_fields if key != "density")
 _BODY = ("terrain.density", "terrain.below_sea_level", "model", "datum")
@@ -36,7 +41,7 @@ RECIPES = {
     "place_grid": Recipe(1, ("region", "terrain.below_sea_level", "model", "datum")),
     "remove_model": Recipe(1, ("model", "datum"), _helmert_density),
     "remove_terrain": Recipe(1, _BODY),
-    "continue_downward": Recipe(2, ("method",)),
+    "continue_downward": Recipe(1, ("method",), _error_version),
     "integrate": Recipe(1, ("method",)),
     "unify_datums": Recipe(1, ("height_datums",)),
     "fit_ellipsoid": Recipe(1, ("ellipsoid_fit",)),
