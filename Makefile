@@ -17,7 +17,8 @@ run: $(VENV)/.installed
 	$(BIN)/geoidflow run $(CONFIG)
 
 test: $(VENV)/.installed-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(PYTEST_FLAGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile \
+	--no-loadscope-reorder $(PYTEST_FLAGS)
 
 # mypy and import-linter cannot follow the mapping of flows/ and tasks/ into the package, so they
 # read a copy that is laid out as the installed one.

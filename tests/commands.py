@@ -127,10 +127,19 @@ def published(out):
     return {path.name: path.read_bytes() for path in out.glob("[!.]*") if path.is_file()}
 
 
+def post(address, body):
+    """The server's answer. Like Prefect's own client, it asks again while the database is busy."""
+
+    def attempt():
+        answer = httpx.post(address, json=body, timeout=120, trust_env=False)
+        return answer.status_code != 503 and answer
+
+    return eventually(attempt, what=f"an answer from {address}")
+
+
 def ask(server, kind, **filters):
     """What a Prefect server has stored, such as ``ask(server, "logs")``."""
-    answer = httpx.post(f"{server}/{kind}/filter", json=filters, timeout=120, trust_env=False)
-    return answer.raise_for_status().json()
+    return post(f"{server}/{kind}/filter", filters).raise_for_status().json()
 
 
 def runs_named(server, name):

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -7,6 +8,15 @@ import pytest
 from geoidflow.telemetry import switch_off_telemetry
 
 switch_off_telemetry()
+gc.set_threshold(100_000)  # as the command line does
+
+# Files go to the workers whole. The slow ones start first, so that the workers end together.
+SLOW_FILES = ("faults", "flow", "serving", "publishing", "stokes_hotine", "cluster", "installation")
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"test_{name}": place for place, name in enumerate(SLOW_FILES)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -40,12 +50,17 @@ def server(private_home):
 
 
 @pytest.fixture
-def on_server(server):
-    """Flows run in this process report to the tests' server."""
+def on_server(server, request, monkeypatch):
+    """Flows run in this process report to the tests' server.
+
+    Their figures are laid out but left blank, which halves a run, unless the test is marked.
+    """
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
+    if not request.node.get_closest_marker("pictures"):
+        monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
     with temporary_settings({PREFECT_API_URL: server}):
         yield server
         APILogWorker.drain_all()

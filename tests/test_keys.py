@@ -30,11 +30,11 @@ from tests.surveys import small_project
 # Together they must reach every step.
 GLOBE = "region={west: -180, east: 180, south: -90, north: 90, spacing: 10}"
 SCENARIOS = {
-    "default": ["method.alpha=3"],
+    "default": ["method={alpha: 3, resolution: 10}"],
     "levelled": [
         "observations.0.height=orthometric",
         "observations.0.columns.height=normal_height",
-        "method={name: stokes, terrain_route: helmert}",
+        "method={name: stokes, terrain_route: helmert, resolution: 10}",
     ],
     "model alone": [
         "method.name=model",

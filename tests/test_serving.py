@@ -6,11 +6,11 @@ import os
 import re
 import shutil
 import signal
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-import httpx
 import pandas as pd
 import pytest
 
@@ -28,6 +28,7 @@ from tests.commands import (
     free_port,
     geoidflow,
     parts_of,
+    post,
     runs_named,
 )
 
@@ -40,7 +41,7 @@ def start_by_hand(server, deployment, **parameters):
     """What the UI's form sends."""
     address = f"{server}/deployments/{deployment['id']}/create_flow_run"
     body = {"parameters": parameters, "state": {"type": "SCHEDULED"}}
-    return httpx.post(address, json=body, timeout=120, trust_env=False)
+    return post(address, body | {"idempotency_key": uuid.uuid4().hex})
 
 
 def state_of(server, run):
@@ -66,9 +67,7 @@ def two_scheduled_runs(folder):
         seen |= {"second": stations_used(out), "computed": computed(out)}
         address = f"127.0.0.1:{port}/api"
         seen["runs"] = runs_named(f"http://me:word@{address}", "minutely")
-        seen["stranger"] = httpx.post(
-            f"http://{address}/flows/filter", trust_env=False, timeout=120
-        )
+        seen["stranger"] = post(f"http://{address}/flows/filter", {})
         os.killpg(serving.pid, signal.SIGINT)
         serving.assert_leaves_no_process()
         return seen | {"status": serving.returncode, "output": serving.output()}

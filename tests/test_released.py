@@ -1,0 +1,65 @@
+"""What earlier releases offered and stored still works.
+
+For each release, ``released`` holds its interface and a simulated project that it ran twice, less
+the pictures.
+"""
+
+import json
+import tarfile
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import geoidflow
+from geoidflow.flows.reproducing import reproduce
+from geoidflow.storage.housekeeping import list_checkpoints
+from tests.commands import computed
+from tests.interface import interface
+
+RELEASED = Path(__file__).with_name("released")
+each_release = pytest.mark.parametrize("release", [path.stem for path in RELEASED.glob("*.txt")])
+
+
+@pytest.fixture
+def project(release, tmp_path):
+    with tarfile.open(RELEASED / f"{release}.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+@each_release
+def test_the_interface_has_lost_nothing(release):
+    assert set((RELEASED / f"{release}.txt").read_text().splitlines()) - interface() == set()
+
+
+@each_release
+def test_its_checkpoints_and_history_serve_on(project, on_server):
+    out = project / "out"
+    (earlier,) = (out / "history").iterdir()
+    assert len(list_checkpoints(out / "checkpoints")) == len(list(out.glob("checkpoints/*.nc")))
+    stored = xr.load_dataset(out / "geoid.nc")
+    again = geoidflow.run(project / "run.yaml", out, overrides=["method.alpha=3"])
+    xr.testing.assert_equal(again, stored)
+    assert computed(out) == set()
+    assert list((out / "history").iterdir()) == [earlier]
+    change = json.loads((out / "summary.json").read_text())["change"]
+    assert out / change["previous"] == earlier
+
+
+@each_release
+def test_its_grids_open(project):
+    stored = xr.load_dataset(project / "out" / "geoid.nc")["geoid"]
+    for ending in ("nc", "gtx", "isg"):
+        grid = geoidflow.read_grid(project / "out" / f"geoid.{ending}")
+        xr.testing.assert_allclose(grid.reset_coords(drop=True), stored, atol=1e-4)
+
+
+@each_release
+def test_its_result_is_made_again_to_a_tenth_of_a_millimetre(project, on_server):
+    files = {"model": "model.gfc", "terrain": "dem.xyz"}
+    files |= {"observations.0": "stations.csv", "control.0": "control.csv"}
+    moved = [f"{key}.source={project / name}" for key, name in files.items()]
+    reproduce(project / "out", project / "again", moved)
+    stored, again = (xr.load_dataset(project / name / "geoid.nc") for name in ("out", "again"))
+    xr.testing.assert_allclose(again, stored, rtol=0, atol=1e-4)
