@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import TypeVar
 
 import dask
+import numpy as np
 import xarray as xr
 
 Outcome = TypeVar("Outcome")
+
+_TURNS = 20
 
 
 @dataclass(frozen=True)
@@ -38,16 +41,19 @@ def timed(work: Callable[[], Outcome], repeats: int = 3) -> tuple[float, Outcome
 
 
 def one_against_two_workers(name: str, work: Callable[[], xr.Dataset]) -> Figure:
-    """The gain from a second Dask thread, and whether the numbers stay the same."""
-    seconds, results = [float("inf")] * 2, [xr.Dataset()] * 2
-    for _ in range(5):  # in turns, so that a slow moment of the machine hits both
-        for index in (0, 1):
-            with dask.config.set(num_workers=index + 1):
-                elapsed, results[index] = timed(work, 1)
-            seconds[index] = min(seconds[index], elapsed)
+    """The gain from a second Dask thread, and whether the numbers stay the same.
+
+    A shared host's cores change their speed from second to second. So the two take turns, and the
+    gain is the ratio of their total times.
+    """
+    seconds, results = np.empty((_TURNS, 2)), [xr.Dataset()] * 2
+    for turn, index in np.ndindex(seconds.shape):
+        with dask.config.set(num_workers=index + 1):
+            seconds[turn, index], results[index] = timed(work, 1)
+    one, two = seconds.mean(axis=0)
     return Figure(
         f"Two workers against one, {name}",
-        f"{seconds[0] / seconds[1]:.2f} times ({seconds[0]:.2f} s to {seconds[1]:.2f} s)",
+        f"{one / two:.2f} times ({one:.2f} s to {two:.2f} s)",
         "1.7 times; identical",
         "identical" if results[0].identical(results[1]) else "DIFFERENT",
     )

@@ -1,5 +1,6 @@
 """Evaluate a kernel over chunks as Dask tasks, on threads or on a cluster."""
 
+import math
 import operator
 import os
 import sys
@@ -68,7 +69,7 @@ def report_progress(fraction: float) -> None:
 
 
 def chunk_size() -> int:
-    """Points per chunk."""
+    """The most points in a chunk."""
     return int(dask.config.get(CHUNK_SIZE_KEY, DEFAULT_CHUNK_SIZE))
 
 
@@ -93,8 +94,11 @@ def map_points(
     A block has one row per point and one column per input; the kernel returns one column per
     output. A point's result must not depend on which other points share its block.
     """
-    table, size = np.ascontiguousarray(np.column_stack(list(inputs.values()))), chunk_size()
-    blocks = [table[start : start + size] for start in range(0, len(table), size)]
+    table = np.ascontiguousarray(np.column_stack(list(inputs.values())))
+    count = math.ceil(len(table) / chunk_size())
+    if count > 1:  # equal shares, so that no worker waits for another's last chunk
+        count = min(count + -count % worker_count(), len(table))
+    blocks = np.array_split(table, count) if count else []
     parts = map_items(kernel, shared, blocks) or [np.empty((0, len(outputs)))]
     columns = (np.concatenate([part[:, index] for part in parts]) for index in range(len(outputs)))
     return xr.Dataset({n: ("point", values) for n, values in zip(outputs, columns, strict=True)})

@@ -70,8 +70,6 @@ def plan_lattices(
     plans = []
     for label in np.flatnonzero(np.bincount(group)):
         members = np.flatnonzero(group == label)
-        # Sorted by row, the points of a chunk share a strip of the lattice that fits the cache.
-        members = members[np.argsort(row[members].astype(np.int16), kind="stable")]
         low, high = level[members].min(), level[members].max()
         argument = (degree + 1) * ((high - low) / 2 + reach / MEAN_RADIUS)
         plans.append(

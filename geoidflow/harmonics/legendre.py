@@ -21,7 +21,7 @@ from geoidflow.harmonics.model import GravityModel
 LANES = 16
 _RUN = 128  # degrees per matrix product: their functions stay in the first-level cache
 _SCALE = 2.0**-930
-_TASK_SIZE = 20_000_000  # parallels times degree squared: about 30 ms
+_TASK_SIZE = 12_000_000  # parallels times degree squared: about 15 ms
 
 
 class _Parallels(NamedTuple):

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from geoidflow.arrays import NEWTON_CONSTANT, Booleans, Floats, flat_floats
 from geoidflow.chunks import map_points
+from geoidflow.reference.ellipsoid import Ellipsoid
 from geoidflow.reference.grids import grid_footprint, grid_steps, sample_grid
 from geoidflow.terrain.body import TerrainBody
 from geoidflow.terrain.kernels import AS_IS, BEND_BOTH, BEND_SMOOTH, Cells, Tree, sum_body
@@ -101,19 +102,16 @@ def _sum(
     lon = grid_footprint(body.elevation).unwrap(lon)
     # Neighbours in the list then walk the same part of the tree, which is still in the cache.
     order = np.lexsort((lon, np.floor(lat / (8 * grid_steps(body.elevation)[1]))))
-    position = body.ellipsoid.cartesian(lon[order], lat[order], height[order])
-    inputs = {
-        "lon": np.radians(lon[order]),
-        "lat": np.radians(lat[order]),
-        "height": height[order],
-        "bending": bending[order],
-        **dict(zip("xyz", position.T, strict=True)),
-    }
-    effect = map_points(
-        _sum_block, (body.cells, body.tree, rough), inputs, ("potential", "attraction")
-    )
-    return (NEWTON_CONSTANT * effect).isel(point=np.argsort(order))
+    inputs = {"lon": lon, "lat": lat, "height": height, "bending": bending}
+    inputs = {name: values[order] for name, values in inputs.items()}
+    shared = (body.ellipsoid, body.cells, body.tree, rough)
+    place = np.empty_like(order)
+    place[order] = np.arange(order.size)
+    return map_points(_sum_block, shared, inputs, ("potential", "attraction")).isel(point=place)
 
 
-def _sum_block(shared: tuple[Cells, Tree, bool], points: Floats) -> Floats:
-    return sum_body(*shared, points)
+def _sum_block(shared: tuple[Ellipsoid, Cells, Tree, bool], points: Floats) -> Floats:
+    (ellipsoid, cells, tree, rough), (lon, lat, height, bending) = shared, points.T.copy()
+    position = ellipsoid.cartesian(lon, lat, height)
+    rows = np.column_stack([np.radians(lon), np.radians(lat), height, bending, position])
+    return NEWTON_CONSTANT * sum_body(cells, tree, rough, np.ascontiguousarray(rows))
