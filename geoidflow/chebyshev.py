@@ -17,4 +17,4 @@ def chebyshev_levels(
     basis = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
     polynomials = chebyshev.chebvander((heights - middle) / half, count - 1)
     slopes = polynomials[:, :-1] @ chebyshev.chebder(basis) / half
-    return middle + half * nodes, polynomials @ basis, slopes
+    return middle + half * nodes, polynomials @ basis, np.asarray(slopes)

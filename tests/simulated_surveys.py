@@ -47,14 +47,14 @@ def surveyed_everywhere(folder, count, noise=1.0, seed=0, gap=0.0, sources=150):
     }
 
 
-def beyond_a_model(folder, count, reach, seed, worse=1.0):
+def beyond_a_model(folder, count, reach, seed):
     """A survey somewhere on Earth for EGM2008 to degree 360, and the true geoid's function.
 
-    The truth is EGM2008 to degree 1400, plus ``worse`` times the errors that it states to 360.
+    The truth is EGM2008 to degree 1400, plus random errors of the size that it states to 360.
     """
     random, whole = np.random.default_rng(seed), read_model("EGM2008").truncated(1400)
     lon, lat = round(random.uniform(-170, 170)), round(random.uniform(-60, 60))
-    sigma = worse * whole.degree_errors[:361] / np.sqrt(2 * np.arange(361) + 1)
+    sigma = whole.degree_errors[:361] / np.sqrt(2 * np.arange(361) + 1)
     errors = np.tril(random.normal(size=(2, 361, 361))) * sigma[:, None]
     cosine, sine = np.pad(errors, ((0, 0), (0, 1040), (0, 1040)))
     true = replace(whole, cosine=whole.cosine + cosine, sine=whole.sine + sine)

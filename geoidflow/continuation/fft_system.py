@@ -70,13 +70,13 @@ class FftSystem(System):
         return redundancy, variance
 
     def variances(
-        self, alpha: float, crossover: float, shape: tuple[int, ...], surplus: Surplus | None
+        self, alpha: float, crossover: float, shape: tuple[int, ...], surplus: Surplus
     ) -> Floats:
         """The mean square error over simulated surveys of fields drawn from the prior."""
         random, count = np.random.default_rng(_SEED), self.options.error_samples
         spectrum, group = self._spectrum / alpha, self.residuals.group
         kept, total = high_pass(self.grid.wavenumber * MEAN_RADIUS, crossover), np.zeros(shape)
-        absent = surplus.fraction(self.grid.wavenumber) if surplus else 0.0
+        absent = surplus.fraction(self.grid.wavenumber)
         for sample in range(count):
             white = random.standard_normal((self.grid.rows, self.grid.columns))
             field = np.sqrt(spectrum * (1 - absent)) * scipy.fft.rfft2(white, norm="ortho")

@@ -146,12 +146,13 @@ class Inversion:
         )
         return np.sqrt(variances + (long_waves or 0)), long_waves and long_waves**0.5
 
-    def _surplus(self, alpha: float) -> Surplus | None:
-        if self.options.model_errors is None:
-            return None
+    def _surplus(self, alpha: float) -> Surplus:
+        stated = self.options.model_errors
+        if stated is None:
+            stated = np.zeros(self.options.model_degree + 1)
         west, east, south, north = self.bounds
         span = max(math.hypot(east - west, north - south), self.layout.extent)
-        whole = Surplus(self.estimate.prior.scaled(1 / alpha), self.options.model_errors, span)
+        whole = Surplus(self.estimate.prior.scaled(1 / alpha), stated, span)
         return fit_surplus(whole, self.sites, self.residuals.value, self.estimate.noise)
 
     def _solve_in_tiles(self, alpha: float, size: float) -> Solution:

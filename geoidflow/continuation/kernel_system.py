@@ -45,8 +45,8 @@ class _Solved(NamedTuple):
     factor: Floats
     alpha: float
     crossover: float
-    surplus: Surplus | None
-    waves: Floats | None
+    surplus: Surplus
+    waves: Floats
 
 
 class KernelSystem(System):
@@ -100,7 +100,7 @@ class KernelSystem(System):
         return float(alpha * damped.sum()), float(self._eigenvalues @ damped**2)
 
     def variances(
-        self, alpha: float, crossover: float, shape: tuple[int, ...], surplus: Surplus | None
+        self, alpha: float, crossover: float, shape: tuple[int, ...], surplus: Surplus
     ) -> Floats:
         """From the full matrix, at as many nodes as the errors' smoothness calls for."""
         grid = np.hstack([self._targets, self._sites[1]]).reshape(*shape, -1)
@@ -112,7 +112,7 @@ class KernelSystem(System):
             for row, column in product(range(0, rows.size, _PATCH), range(0, columns.size, _PATCH))
         ]
         factor = self._factor(alpha)
-        waves = surplus and scipy.linalg.solve_triangular(
+        waves = scipy.linalg.solve_triangular(
             factor, surplus.waves(self._sites[0]), lower=True, check_finite=False
         )
         shared = _Solved(self._unknowns, self.design, factor, alpha, crossover, surplus, waves)
@@ -204,8 +204,7 @@ def _patch_variances(solved: _Solved, patch: Floats) -> Floats:
     cross = np.hstack([rows @ block.take(kept, axis=1).T for block in design]) / alpha
     explained = scipy.linalg.solve_triangular(factor, cross.T, lower=True, check_finite=False)
     variances = (rows**2).sum(axis=1) / alpha - (explained**2).sum(axis=0)
-    if surplus is not None and waves is not None:
-        missed = surplus.waves(sites, crossover) - explained.T @ waves
-        # The layers only approach the prior, so the difference needs the bound that it obeys.
-        variances = np.maximum(variances - (missed**2).sum(axis=1), (1 - surplus.share) * variances)
+    missed = surplus.waves(sites, crossover) - explained.T @ waves
+    # The layers only approach the prior, so the difference needs the bound that it obeys.
+    variances = np.maximum(variances - (missed**2).sum(axis=1), (1 - surplus.share) * variances)
     return np.asarray(np.maximum(variances, 0).reshape(patch.shape[:-1]))

@@ -43,7 +43,7 @@ class System(ABC):
 
     @abstractmethod
     def variances(
-        self, alpha: float, crossover: float, shape: tuple[int, ...], surplus: Surplus | None
+        self, alpha: float, crossover: float, shape: tuple[int, ...], surplus: Surplus
     ) -> Floats:
         """The error variance of :meth:`potential` at targets of the shape (surface, lat, lon).
 

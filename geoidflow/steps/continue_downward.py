@@ -129,10 +129,7 @@ def _warnings(config: Config, stations: xr.Dataset, done: Adjustment) -> list[st
             f"and {done.choice.alphas[-1]:.2g}, so the most likely alpha was used."
         )
     if done.errors is not None and done.long_wave_error is None:
-        warnings.append(
-            "The global model states no errors, so the error grids leave out the long waves that "
-            "are taken from it."
-        )
+        warnings.append("The global model states no errors, so the error grids leave them out.")
     return warnings
 
 

@@ -13,7 +13,7 @@ from geoidflow.steps.results import resolved_config
 
 @dataclass(frozen=True)
 class Recipe:
-    """``settings`` are key paths in the config. Raise ``version`` when a step's numbers change."""
+    """``settings`` are key paths in the config. Raise ``version`` when a step's result moves."""
 
     version: int
     settings: tuple[str, ...]
