@@ -4,8 +4,10 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import signal
 import socket
+import ssl
 import subprocess
 import sys
 import tempfile
@@ -19,6 +21,17 @@ import psutil
 # A shell's background jobs, and so CI, ignore Ctrl-C, and the commands would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+_NO_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # spares each request loading all certificates
+
+
+def copy_database(first_use, home):
+    """Give a Prefect home the first run's database, in place of creating one."""
+    home.mkdir(parents=True, exist_ok=True)
+    for old in home.glob("prefect.db*"):
+        old.unlink()
+    for file in first_use.glob("home/prefect.db*"):
+        shutil.copy(file, home)
 
 
 def command_line(*arguments):
@@ -95,7 +108,7 @@ def eventually(check, seconds=300, what="the condition"):
     deadline = time.monotonic() + seconds
     while not (value := check()):
         assert time.monotonic() < deadline, f"waited {seconds} s for {what}"
-        time.sleep(0.1)
+        time.sleep(0.25)
     return value
 
 
@@ -131,7 +144,7 @@ def post(address, body):
     """The server's answer. Like Prefect's own client, it asks again while the database is busy."""
 
     def attempt():
-        answer = httpx.post(address, json=body, timeout=120, trust_env=False)
+        answer = httpx.post(address, json=body, timeout=120, trust_env=False, verify=_NO_TLS)
         return answer.status_code != 503 and answer
 
     return eventually(attempt, what=f"an answer from {address}")

@@ -3,9 +3,11 @@ import os
 import shutil
 from pathlib import Path
 
+import filelock
 import pytest
 
 from geoidflow.telemetry import switch_off_telemetry
+from tests.commands import copy_database, geoidflow
 
 switch_off_telemetry()
 gc.set_threshold(100_000)  # as the command line does
@@ -41,10 +43,31 @@ def third_party():
 
 
 @pytest.fixture(scope="session")
-def server(private_home):
+def first_use(tmp_path_factory):
+    """A first run's ``project`` and Prefect ``home``.
+
+    Compiling the kernels and creating the database take a minute, so the workers share one.
+    """
+    from tests.surveys import small_project
+
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "first-use"
+    project, home = folder / "project", str(folder / "home")
+    project.mkdir(parents=True, exist_ok=True)
+    with filelock.FileLock(folder / "lock"):
+        if not (project / "out" / "geoid.nc").exists():
+            config = small_project(project)
+            done = geoidflow("run", config, "--out", project / "out", PREFECT_HOME=home)
+            assert done.returncode == 0, done.stderr
+    return folder
+
+
+@pytest.fixture(scope="session")
+def server(private_home, first_use):
     """The API address of a Prefect server that the tests started."""
     from geoidflow.flows.server import own_server
 
+    copy_database(first_use, private_home / "prefect")
     with own_server() as url:
         yield url
 
@@ -68,15 +91,9 @@ def on_server(server, request, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def first_run(server, tmp_path_factory):
+def first_run(first_use):
     """A folder with a small project, run.yaml, and its result in out. Tests only copy it."""
-    from tests.commands import geoidflow
-    from tests.surveys import small_project
-
-    folder = tmp_path_factory.mktemp("first-run")
-    done = geoidflow("run", small_project(folder), "--out", folder / "out", server=server)
-    assert done.returncode == 0, done.stderr
-    return folder
+    return first_use / "project"
 
 
 @pytest.fixture

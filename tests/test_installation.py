@@ -10,6 +10,8 @@ from pathlib import Path
 
 import psutil
 
+from tests.commands import copy_database
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -19,7 +21,7 @@ def call(*command, **options):
     return done
 
 
-def test_the_packaged_run_works_from_a_git_url_and_leaves_no_server(tmp_path):
+def test_the_packaged_run_works_from_a_git_url_and_leaves_no_server(tmp_path, first_use):
     source = tmp_path / "source"
     for name in ("geoidflow", "flows", "tasks", "configs", "data"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -45,8 +47,12 @@ def test_the_packaged_run_works_from_a_git_url_and_leaves_no_server(tmp_path):
     (work / "flows").mkdir(parents=True)
     for name in ("tasks.py", "flows/__init__.py"):
         (work / name).write_text("raise RuntimeError('the user’s own module was imported')")
+    copy_database(first_use, tmp_path / "prefect")
     variables = os.environ | {"PREFECT_HOME": str(tmp_path / "prefect")}
-    done = call(environment / "bin/geoidflow", "run", "baden-wuerttemberg", cwd=work, env=variables)
+    # A coarse run will do; test_real_data.py has the one at full size.
+    coarse = ("region.spacing=0.25", "method={operator: fft, resolution: 6, blunders: ignore}")
+    arguments = ("run", "baden-wuerttemberg", *(f"--set={setting}" for setting in coarse))
+    done = call(environment / "bin/geoidflow", *arguments, cwd=work, env=variables)
     assert "Simulated" in done.stdout
     assert "simulated GNSS/levelling" in done.stdout
     assert done.stderr == ""

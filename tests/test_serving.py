@@ -23,6 +23,7 @@ from tests.commands import (
     ask,
     command_line,
     computed,
+    copy_database,
     eventually,
     faulty_command_line,
     free_port,
@@ -74,9 +75,10 @@ def two_scheduled_runs(folder):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def scheduled(first_run, tmp_path_factory):
+def scheduled(first_use, first_run, tmp_path_factory):
     """It mostly waits for the clock, so the other tests run in the meantime."""
     folder = shutil.copytree(first_run, tmp_path_factory.mktemp("scheduled") / "project")
+    copy_database(first_use, folder / "home")
     with ThreadPoolExecutor() as background:
         yield background.submit(two_scheduled_runs, folder)
 
