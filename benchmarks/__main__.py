@@ -1,12 +1,13 @@
 """Run the named benchmarks, or all, and print a Markdown table."""
 
+import multiprocessing
 import os
 import platform
 import sys
-from importlib import import_module
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from benchmarks.measuring import MissingDataError
+from benchmarks.measuring import print_figures
 
 
 def main(names: list[str]) -> None:
@@ -18,11 +19,10 @@ def main(names: list[str]) -> None:
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| Work | Reached | Target | Error |\n|---|---|---|---|")
     for name in names or known:
-        try:
-            for row in import_module(f"benchmarks.{name}").measure():
-                print(f"| {row.work} | {row.reached} | {row.target} | {row.error} |", flush=True)
-        except MissingDataError as reason:
-            print(f"| {name} | skipped: {reason} | | |")
+        # In a process of its own: a command's peak memory starts from that of what started it.
+        sys.stdout.flush()
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            pool.submit(print_figures, name).result()
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import TypeVar
 
@@ -28,6 +29,15 @@ class Figure:
 
 class MissingDataError(Exception):
     """A benchmark needs third-party data that is not there."""
+
+
+def print_figures(name: str) -> None:
+    """Run one benchmark, and print its rows of the table."""
+    try:
+        for row in import_module(f"benchmarks.{name}").measure():
+            print(f"| {row.work} | {row.reached} | {row.target} | {row.error} |", flush=True)
+    except MissingDataError as reason:
+        print(f"| {name} | skipped: {reason} | | |", flush=True)
 
 
 def timed(work: Callable[[], Outcome], repeats: int = 3) -> tuple[float, Outcome]:
