@@ -118,7 +118,7 @@ def _test(inversion: Inversion, tested: Integers, pools: Sequence[_Pool]) -> Flo
     estimate, each = inversion.estimate, np.arange(tested.size)
     members, distance = _neighbourhoods(inversion.sites, tested, pools)
     prior = estimate.prior.scaled(1 / estimate.alpha)
-    bands = Bands(prior.depths, prior.variances, prior.constant)
+    bands = Bands.of(prior)
     matrices = np.stack([covariance_matrix(bands, inversion.sites[row], True) for row in members])
     prior_variance = matrices[:, 0, 0].copy()
     np.einsum("kii->ki", matrices)[:] += estimate.noise[members]

@@ -28,6 +28,11 @@ class Bands(NamedTuple):
     variances: Floats
     constant: float
 
+    @classmethod
+    def of(cls, prior: Prior) -> "Bands":
+        """All of a prior's bands, and its constant."""
+        return cls(prior.depths, prior.variances, prior.constant)
+
 
 def site_table(residuals: Residuals, image: Image, floor: float) -> Floats:
     """One row per observation, with all that its covariances depend on."""

@@ -78,7 +78,7 @@ def fit_surplus(whole: Surplus, sites: Floats, values: Floats, noise: Floats) ->
     They must be in their scrambled order; ``noise`` holds their variances.
     """
     sites, values, noise = sites[:_SAMPLE], values[:_SAMPLE], noise[:_SAMPLE]
-    bands = covariance.Bands(whole.prior.depths, whole.prior.variances, whole.prior.constant)
+    bands = covariance.Bands.of(whole.prior)
     matrix, waves = covariance.covariance_matrix(bands, sites, True), whole.waves(sites)
     matrix[np.diag_indices_from(matrix)] += noise + 1e-7 * np.diag(matrix)
     # In this basis the covariance is 1 - share · absent, for every share.
