@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from benchmarks.release import release_environment
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -21,11 +23,15 @@ class Measured:
 
 
 def run_command(
-    config: str | Path, out: Path, *options: str, server: str | None = None
+    config: str | Path, out: Path, *options: str, server: str | None = None, release: bool = False
 ) -> Measured:
-    """Run against a server, or without one so that the command starts its own."""
+    """Run against a server, or without one so that the command starts its own.
+
+    With ``release``, the command is that of release 0.2.0.
+    """
     command = [sys.executable, "-P", "-m", "geoidflow", "run", str(config), "--out", str(out)]
-    environment = os.environ | ({"PREFECT_API_URL": server} if server else {})
+    environment = release_environment() if release else dict(os.environ)
+    environment |= {"PREFECT_API_URL": server} if server else {}
     start = time.perf_counter()
     with subprocess.Popen(
         [*command, *options], env=environment, stdout=subprocess.PIPE, text=True
