@@ -95,7 +95,7 @@ _DECLARED = (
         ("remove_model", _TIED),
         when=lambda config: config.uses_observations,
         settings=(*_BODY, "terrain.fit_relief"),
-        version=2,
+        version=3,
         publishes=("after_remove_terrain", "relief_fit"),
     ),
     Step(
@@ -125,7 +125,7 @@ _DECLARED = (
         _SOLVED,
         settings=_BODY,
         derived=lambda config: config.uses_observations,
-        version=2,
+        version=3,
     ),
     Step("restore_model", Stage.RESTORE, ("restore_terrain",), settings=("model", "datum")),
     Step(

@@ -67,22 +67,28 @@ class TerrainBody:
     def cells(self) -> Cells:
         """The body as the kernels read it."""
         lon_step, lat_step = grid_steps(self.elevation)
-        lat = self.elevation["lat"].values
-        meridian, prime_vertical = self.ellipsoid.curvature_radii(lat)
+        lon, lat = (np.radians(self.elevation[name].values) for name in ("lon", "lat"))
+        density = np.atleast_2d(np.asarray(self.density))
+        grids = (self.elevation.values, self.smooth.values, density)
+        top, bottom, density = (np.require(grid, np.float64, ["C", "W"]) for grid in grids)
+        meridian, prime_vertical = self.ellipsoid.curvature_radii(self.elevation["lat"].values)
         return Cells(
-            np.require(self.elevation.values, np.float64, ["C", "W"]),
-            np.require(self.smooth.values, np.float64, ["C", "W"]),
-            float(np.radians(self.elevation["lon"].values[0])),
-            float(np.radians(lat[0])),
+            top,
+            bottom,
+            density,
+            float(self.water_density),
+            float(lon[0]),
+            float(lat[0]),
             float(np.radians(lon_step)),
             float(np.radians(lat_step)),
+            float(self.ellipsoid.semimajor_axis),
+            float(self.ellipsoid.eccentricity_squared),
             meridian,
             prime_vertical,
-            np.cos(np.radians(lat)),
-            np.sin(np.radians(lat)),
-            self.ellipsoid.eccentricity_squared,
-            np.broadcast_to(np.asarray(self.density, dtype=np.float64), self.elevation.shape),
-            float(self.water_density),
+            np.cos(lat),
+            np.sin(lat),
+            np.cos(lon),
+            np.sin(lon),
         )
 
     @cached_property

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import NEWTON_CONSTANT, Booleans, Floats, Integers, flat_floats
 from geoidflow.parallel.chunks import map_points
-from geoidflow.reference.ellipsoid import Ellipsoid
 from geoidflow.reference.functionals import WEIGHTS, Functional
 from geoidflow.reference.grids import grid_footprint, grid_steps, sample_grid
 from geoidflow.terrain import kernels
@@ -26,7 +25,7 @@ def newton_effect(
     Heights are above sea level.
     """
     lon, lat, height = flat_floats(lon, lat, height)
-    return _sum(body, lon, lat, height, np.full(lon.size, float(AS_IS)), rough=False)
+    return _as_dataset(_sum(body, lon, lat, height, np.full(lon.size, float(AS_IS))))
 
 
 def terrain_effect(
@@ -43,17 +42,14 @@ def terrain_effect(
     That is :func:`newton_effect` plus the harmonic correction for points below the smooth
     surface, less the long waves that the model holds. For the attraction at points ``on_ground``
     the DEM is bent to the point's height.
-    ``rough`` gives up millimetres and tenths of a milligal for speed.
+    ``rough`` leaves out the bending of the smooth surface.
     """
     lon, lat, height, grounded = flat_floats(lon, lat, height, on_ground)
     height, bending = _placed(body, lon, lat, height, grounded > 0, rough)
-    effect = _sum(body, lon, lat, height, bending, rough)
-    potential, attraction = _harmonic_correction(body, lon, lat, height)
-    effect["potential"] += potential
-    effect["attraction"] += attraction
-    for name, functional in _FUNCTIONALS.items():
-        effect[name] -= _shared(body, functional, lon, lat, height)
-    return effect
+    field = _sum(body, lon, lat, height, bending) + _harmonic_correction(body, lon, lat, height)
+    for index, functional in enumerate(_FUNCTIONALS.values()):
+        field[index] -= _shared(body, functional, lon, lat, height)
+    return _as_dataset(field)
 
 
 def terrain_functionals(
@@ -75,8 +71,8 @@ def terrain_functionals(
             continue
         height, bending = _placed(body, lon, lat, height, on_ground[at], rough=False)
         for derivative, weight in weights.items():
-            pull = _sum(body, lon, lat, height, bending, False, _COMPONENTS[derivative])
-            result[at] -= weight * pull["attraction"].values
+            pull = _sum(body, lon, lat, height, bending, _COMPONENTS[derivative])
+            result[at] -= weight * pull[1]
             if derivative != "up_up":  # the kernel's gradient is that of the harmonic field
                 result[at] += weight * _slope_terms(body, lon, lat, height, derivative)
         result[at] -= _shared(body, Functional(code), lon, lat, height)
@@ -186,30 +182,30 @@ def _sum(
     lat: Floats,
     height: Floats,
     bending: Floats,
-    rough: bool,
     component: int = kernels.DOWNWARD,
-) -> xr.Dataset:
-    lon = grid_footprint(body.elevation).unwrap(lon)
-    # Neighbours in the list then walk the same part of the tree, which is still in the cache.
-    order = np.lexsort((lon, np.floor(lat / (8 * grid_steps(body.elevation)[1]))))
-    inputs = {"lon": lon, "lat": lat, "height": height, "bending": bending}
-    inputs = {name: values[order] for name, values in inputs.items()}
-    shared = (body.ellipsoid, body.cells, body.tree, rough, component)
-    place = np.empty_like(order)
-    place[order] = np.arange(order.size)
-    total = map_points(_sum_block, shared, inputs, ("potential", "attraction")).isel(point=place)
+) -> Floats:
+    """A row of potentials, and one of a component of attraction."""
+    cells, lon = body.cells, grid_footprint(body.elevation).unwrap(lon)
+    points = [np.radians(lon), np.radians(lat), height, bending]
+    row = np.nan_to_num(np.rint((points[1] - cells.first_lat) / cells.lat_step))
+    column = np.nan_to_num(np.rint((points[0] - cells.first_lon) / cells.lon_step))
+    order = kernels.walking_order(row.astype(np.int64), column.astype(np.int64))
+    names = ("lon", "lat", "height", "bending", "row", "column")
+    inputs = {name: axis[order] for name, axis in zip(names, [*points, row, column], strict=True)}
+    found = map_points(_sum_block, (cells, body.tree, component), inputs, tuple(_FUNCTIONALS))
+    total = np.empty((2, lon.size))
+    for index, name in enumerate(_FUNCTIONALS):
+        total[index, order] = found[name].values
     for layer in body.layers:
         # Where the DEM is bent to a station, the ice or the lake moves with it.
         on_top = np.where(bending == BEND_BOTH, _cell_heights(body.elevation, lon, lat), height)
-        total += _sum(layer, lon, lat, on_top, np.full(lon.size, float(AS_IS)), rough, component)
+        total += _sum(layer, lon, lat, on_top, np.full(lon.size, float(AS_IS)), component)
     return total
 
 
-def _sum_block(shared: tuple[Ellipsoid, Cells, Tree, bool, int], points: Floats) -> Floats:
-    (ellipsoid, cells, tree, rough, component), (lon, lat, height, bending) = (
-        shared,
-        points.T.copy(),
-    )
-    position = ellipsoid.cartesian(lon, lat, height)
-    rows = np.column_stack([np.radians(lon), np.radians(lat), height, bending, position])
-    return NEWTON_CONSTANT * sum_body(cells, tree, rough, component, np.ascontiguousarray(rows))
+def _sum_block(shared: tuple[Cells, Tree, int], points: Floats) -> Floats:
+    return sum_body(*shared, np.require(points, requirements=["C", "W"]))
+
+
+def _as_dataset(field: Floats) -> xr.Dataset:
+    return xr.Dataset({name: ("point", row) for name, row in zip(_FUNCTIONALS, field, strict=True)})

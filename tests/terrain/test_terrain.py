@@ -159,3 +159,39 @@ def test_a_density_grid_gives_each_place_its_own_plate():
     varied = TerrainBody(body.elevation, body.smooth, GRS80, density)
     effect = terrain_effect(varied, [-0.5, 0.5], 0, 300, on_ground=True)["attraction"].values
     assert effect == pytest.approx(2 * np.pi * G * 200 * np.array([2000, 3000]), rel=0.012)
+
+
+def test_a_value_does_not_depend_on_the_other_points():
+    body = residual_terrain(hills(45, 0.02), GRS80, 360)
+    lon, lat, height = np.random.default_rng(3).uniform([-1, 44, 0], [1, 46, 900], (300, 3)).T
+    together = terrain_effect(body, lon, lat, height, on_ground=True)
+    for index in (0, 17, 299):
+        alone = terrain_effect(body, lon[index], lat[index], height[index], on_ground=True)
+        xr.testing.assert_identical(alone, together.isel(point=[index]))
+
+
+def test_a_shell_pulls_like_its_mass_at_the_poles_and_across_the_seam():
+    lon, lat = np.arange(-179.75, 180, 0.5), np.arange(-89.75, 90, 0.5)
+    top = make_grid(np.full((lat.size, lon.size), 1000.0), lon, lat)
+    height = np.array([1000, 1000, 250e3, 250e3, 250e3])
+    effect = newton_effect(
+        TerrainBody(top, 0 * top, SPHERE),
+        [10.1, -70.3, 180, 33, 0],
+        [0.2, 60, -20, 90, -90],
+        height,
+    )
+    mass = 2670 * 4 / 3 * np.pi * ((RADIUS + 1000) ** 3 - RADIUS**3)
+    assert effect["potential"].values == pytest.approx(G * mass / (RADIUS + height), rel=1e-4)
+    assert effect["attraction"].values == pytest.approx(G * mass / (RADIUS + height) ** 2, rel=3e-3)
+
+
+def test_tall_columns_on_small_cells_equal_their_prism():
+    step = 1e-4
+    axis, half = step * np.arange(-150.0, 151), 150.5 * np.radians(step) * RADIUS
+    top = make_grid(np.full((axis.size, axis.size), 1500.0), axis, axis)
+    x, y, z = np.array([[0.0, 0, 1500], [700, -300, 400], [2500, 100, 900]]).T
+    effect = newton_effect(TerrainBody(top, 0 * top, SPHERE), *np.degrees([x, y]) / RADIUS, z)
+    prism = [-half, half, -half, half, 0, 1500]
+    for name, field, scale in (("potential", "potential", 1), ("attraction", "g_z", 1e5)):
+        expected = harmonica.prism_gravity((x, y, z), prism, 2670, field, parallel=False)
+        assert scale * effect[name].values == pytest.approx(expected, abs=5e-4 * expected.max())
