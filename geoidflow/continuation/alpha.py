@@ -49,7 +49,7 @@ def choose_alpha(inversion: Inversion, rule: AlphaRule) -> AlphaChoice:
         return AlphaChoice(rule, likely, likely * 10 ** _SHOWN[finite], costs[finite] - costs.min())
     system, logarithms = inversion.system, math.log(likely) + math.log(10) * _SEARCHED
     # The unknown truth in the bias (2.25) is stood in for by the most likely solution.
-    pilot = system.multipliers(system.rows.value, likely)[0] / likely if rule == "mse" else None
+    pilot = system.multipliers(system.rows.value, likely) / likely if rule == "mse" else None
     samples = []
     for index, alpha in enumerate(np.exp(logarithms)):
         with listen_to_progress(lambda _fraction: None):
@@ -69,13 +69,13 @@ def choose_alpha(inversion: Inversion, rule: AlphaRule) -> AlphaChoice:
 
 def _trace(system: System, alpha: float, pilot: Floats) -> float:
     """Variance plus squared bias of the whitened unknowns (Ardalan 2000, 2.24)."""
-    missed = pilot - system.multipliers(system.signal(pilot), alpha)[0] / alpha
+    missed = pilot - system.multipliers(system.signal(pilot), alpha) / alpha
     return system.noise_response(alpha)[1] + float(missed @ system.signal(missed))
 
 
 def _fit(system: System, alpha: float, rule: AlphaRule) -> float | tuple[float, float]:
     """The GCV function, or the squared lengths of the weighted misfit and of the unknowns."""
-    multipliers = system.multipliers(system.rows.value, alpha)[0]
+    multipliers = system.multipliers(system.rows.value, alpha)
     misfit = float(system.noise @ multipliers**2)
     if rule == "gcv":
         return multipliers.size * misfit / system.noise_response(alpha)[0] ** 2

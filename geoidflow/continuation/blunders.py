@@ -11,8 +11,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.spatial import KDTree
 
-from geoidflow.continuation.covariance import Bands, X, Y, covariance_matrix
+from geoidflow.continuation.covariance import Bands, covariance_matrix
 from geoidflow.continuation.inversion import Inversion
+from geoidflow.continuation.sites import X, Y
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import Floats, Integers
 from geoidflow.reference.functionals import Kind
@@ -95,12 +96,9 @@ def unseen_gravity(distance: Floats) -> Floats:
 def _suspects(inversion: Inversion, members: Integers, threshold: float) -> tuple[Integers, Floats]:
     """Those worth a closer look, and all scores, from the sparse inverse of the covariance."""
     residuals, estimate = inversion.residuals, inversion.estimate
-    whitening, sparse = (
-        inversion.whitening(estimate.alpha),
-        inversion.whitening.matrix(estimate.alpha),
-    )
-    precision = np.bincount(sparse.indices, sparse.data**2, len(residuals))[members]
-    scores = (whitening.T @ (whitening @ residuals.value))[members] / np.sqrt(precision)
+    inverse = inversion.preconditioners(estimate.alpha)
+    precision = inverse.sparse.diagonal()[members]
+    scores = inverse(residuals.value)[members] / np.sqrt(precision)
     group = residuals.group[members]
     least = np.maximum(_spread(scores, group)[group], residuals.sigma[members] * np.sqrt(precision))
     return members[np.abs(scores) > 0.7 * threshold * least], scores

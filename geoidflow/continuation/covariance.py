@@ -7,41 +7,50 @@ gravity. The anomaly's small 2T/r is left out: these covariances tune the prior 
 the solver, but never enter the solution.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from geoidflow.continuation.kelvin import Image
 from geoidflow.continuation.prior import BAND_POWER, Prior
-from geoidflow.continuation.residuals import Residuals
+from geoidflow.continuation.sites import (
+    ALONG_X,
+    ALONG_Y,
+    BIAS,
+    COLUMNS,
+    DRIFT,
+    FIELD,
+    GROUP,
+    LINE,
+    OFFSET,
+    ORDER,
+    STRENGTH,
+    TERRAIN,
+    UNIFORM_SHARES,
+    X,
+    Y,
+    Z,
+    gravity_shares,
+)
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers
 from geoidflow.numerics.compiled import compiled_inner, compiled_part
-from geoidflow.reference.functionals import Weights
-
-# Columns of a table of sites. From OFFSET on they are standard deviations of errors that stations
-# share: a set's constant, a line's bias and drift, a set's smooth field, and one for each pattern
-# of the terrain.
-# ORDER counts the derivatives of T. ALONG_X and ALONG_Y are a deflection's weights on its slopes.
-X, Y, Z, ORDER, ALONG_X, ALONG_Y, STRENGTH, GROUP, LINE = range(9)
-OFFSET, BIAS, DRIFT, FIELD, TERRAIN = range(9, 14)
-COLUMNS = TERRAIN + 4
-UNIFORM_SHARE = 0.5  # of the variance of the factor on a pattern of the terrain
+from geoidflow.numerics.lanes import LANES, Lanes, any_lane, load, root, store, where
 
 
 class Bands(NamedTuple):
-    """A prior as the kernels read it, and the length over which shared errors are alike."""
+    """A prior as the kernels read it, and how the errors that stations share are alike."""
 
     depths: Floats
     variances: Floats
     constant: float
     length: float
+    uniform: Floats
 
     @classmethod
     def of(cls, prior: Prior) -> "Bands":
         """A prior's whole bands and its constant."""
-        return cls(prior.depths, prior.variances, prior.constant, tuning.CORRELATION_LENGTH)
+        shared = (tuning.CORRELATION_LENGTH, UNIFORM_SHARES)
+        return cls(prior.depths, prior.variances, prior.constant, *shared)
 
     @classmethod
     def resembling(cls, prior: Prior) -> "Bands":
@@ -60,32 +69,6 @@ class Bands(NamedTuple):
         variances = power.sum(axis=1)
         depths = BAND_POWER * variances / (power @ wavenumber)
         return cls.of(prior)._replace(depths=depths, variances=variances)
-
-
-def site_table(residuals: Residuals, image: Image, weights: Weights, floor: float) -> Floats:
-    """One row per observation, with all that is known of its covariances before they are fitted."""
-    sites = np.zeros((len(residuals), COLUMNS))
-    sites[:, X], sites[:, Y], sites[:, Z] = image.x, image.y, image.z - floor
-    sites[:, STRENGTH] = 1
-    set_functionals(sites, weights)
-    sites[:, GROUP], sites[:, OFFSET] = residuals.group, residuals.offset_sigma
-    sites[:, LINE], sites[:, DRIFT] = residuals.line, residuals.drift
-    sites[:, BIAS] = residuals.offset_sigma * (residuals.line >= 0)
-    return sites
-
-
-def set_functionals(sites: Floats, weights: Weights) -> None:
-    """Fill in what the sites observe, from their weights in the plane's axes."""
-    sites[:, ORDER] = np.any(weights[1:], axis=0)
-    if len(weights) > 2:
-        sites[:, ALONG_X], sites[:, ALONG_Y] = weights[2:4]
-        sites[:, ORDER] += weights[4] != 0
-
-
-def gravity_shares(sites: Floats) -> Floats:
-    """The variance of each first derivative over that of gravity; zero for other sites."""
-    level = (sites[:, ALONG_X] ** 2 + sites[:, ALONG_Y] ** 2) / 2
-    return np.where(level > 0, level, sites[:, ORDER] == 1)
 
 
 def correlation(sites: Floats) -> Floats:
@@ -109,23 +92,29 @@ def point_variances(prior: Prior, sites: Floats) -> Floats:
 
 def covariance_matrix(bands: Bands, sites: Floats, with_errors: bool) -> Floats:
     """The signal's covariance between all sites, with or without the errors that they share."""
-    count = sites.shape[0]
-    pairs = np.empty((4, count * (count + 1) // 2))
-    matrix, everyone = np.empty((count, count)), np.arange(count, dtype=np.int32)
-    _fill_matrix(bands, sites, everyone, with_errors, pairs, matrix)
-    return matrix
+    count, slots = len(sites), -(-len(sites) // LANES)
+    padded = np.resize(sites, ((slots + 1) * LANES, COLUMNS))
+    table = np.ascontiguousarray(padded.reshape(-1, LANES, COLUMNS).swapaxes(1, 2))
+    matrix = np.empty((count, slots * LANES))
+    _fill_matrix(bands, sites, with_errors, table, matrix)
+    return matrix[:, :count]
 
 
 @compiled_inner
 def _fill_matrix(
-    bands: Bands, sites: Floats, chosen: Integers, with_errors: bool, pairs: Floats, matrix: Floats
+    bands: Bands, sites: Floats, with_errors: bool, table: Floats, matrix: Floats
 ) -> None:
-    _fill_pairs(bands, sites, chosen, with_errors, pairs)
-    pair = 0
-    for i in range(chosen.size):
-        for j in range(i + 1):
-            matrix[i, j] = matrix[j, i] = pairs[3, pair]
-            pair += 1
+    slots = table.shape[0] - 1
+    for i in range(sites.shape[0]):
+        for column in range(COLUMNS):
+            for lane in range(LANES):
+                table[slots, column, lane] = sites[i, column]
+        for slot in range(i // LANES + 1):
+            store(matrix, i * slots + slot, _between(bands, table, slots, slot, with_errors))
+    for first in range(0, sites.shape[0], LANES):  # strip by strip, for the cache
+        for i in range(first, sites.shape[0]):
+            for j in range(first, min(first + LANES, i)):
+                matrix[j, i] = matrix[i, j]
 
 
 def conditional_rows(bands: Bands, sites: Floats, noise: Floats, members: Integers) -> Floats:
@@ -135,9 +124,9 @@ def conditional_rows(bands: Bands, sites: Floats, noise: Floats, members: Intege
     deviation. Rows are padded with -1 at the front; ``noise`` holds variances.
     """
     size = members.shape[1]
-    result = np.zeros(members.shape)
-    pairs = np.empty((4, size * (size + 1) // 2))
-    _fill_conditionals(bands, sites, noise, members, pairs, np.empty((size, size)), result)
+    result, table = np.empty(members.shape), np.empty((size, COLUMNS, LANES))
+    work = (np.empty((2, size, LANES)), np.empty((size + 1, size, LANES)))
+    _fill_conditionals(bands, sites, noise, members, table, *work, result)
     return result
 
 
@@ -147,135 +136,132 @@ def _fill_conditionals(
     sites: Floats,
     noise: Floats,
     members: Integers,
-    pairs: Floats,
-    upper: Floats,
+    table: Floats,
+    own: Floats,
+    lower: Floats,
     result: Floats,
 ) -> None:
-    size = members.shape[1]
-    for row in range(members.shape[0]):
-        skipped = 0
-        while members[row, skipped] < 0:
-            skipped += 1
-        chosen, count = members[row, skipped:], size - skipped
-        _fill_pairs(bands, sites, chosen, count > 0, pairs)  # a literal True would compile again
-        pair = 0
-        for i in range(count):
+    """Each lane solves one row. ``lower`` holds Cholesky's factor, and below it the weights."""
+    count, size = members.shape
+    for first in range(0, count, LANES):
+        for lane in range(LANES):
+            for i in range(size):
+                site = members[min(first + lane, count - 1), i]
+                own[0, i, lane], own[1, i, lane] = noise[max(site, 0)], site >= 0
+                for column in range(COLUMNS):
+                    table[i, column, lane] = sites[max(site, 0), column]
+        for i in range(size):
             for j in range(i + 1):
-                upper[j, i] = pairs[3, pair]
-                pair += 1
-            upper[i, i] = upper[i, i] * (1 + 1e-12) + noise[chosen[i]]
-        for j in range(count):  # Cholesky, by rows of the upper factor
-            pivot = upper[j, j:count]
-            for k in range(j):
-                earlier, factor = upper[k, j:count], upper[k, j]
-                for i in range(pivot.size):
-                    pivot[i] -= factor * earlier[i]
-            scale = 1 / math.sqrt(pivot[0])
-            for i in range(pivot.size):
-                pivot[i] *= scale
-        weights = result[row, skipped:]
-        for j in range(count - 1, -1, -1):
-            total = 1.0 if j == count - 1 else 0.0
-            for i in range(j + 1, count):
-                total -= upper[j, i] * weights[i]
-            weights[j] = total / upper[j, j]
+                rest = _between(bands, table, i, j, count > 0)  # a literal True would compile again
+                if i == j:
+                    rest = rest * (1 + 1e-12) + load(own, i)
+                else:  # padding is independent of all else
+                    rest *= load(own, size + i) * load(own, size + j)
+                for k in range(j):
+                    rest -= load(lower, i * size + k) * load(lower, j * size + k)
+                # The diagonal holds its inverse.
+                entry = 1 / root(rest) if i == j else rest * load(lower, j * size + j)
+                store(lower, i * size + j, entry)
+        for j in range(size - 1, -1, -1):
+            rest = 0 * load(own, j) + (j == size - 1)
+            for i in range(j + 1, size):
+                rest -= load(lower, i * size + j) * load(lower, size * size + i)
+            store(lower, size * size + j, rest * load(lower, j * size + j))
+        for lane in range(min(LANES, count - first)):
+            for j in range(size):
+                result[first + lane, j] = lower[size, j, lane]
 
 
 @compiled_part
-def _fill_pairs(
-    bands: Bands, sites: Floats, chosen: Integers, with_errors: bool, pairs: Floats
-) -> None:
-    """The lower triangle, row by row, in ``pairs[3]``; the other rows are working space."""
-    count = chosen.size * (chosen.size + 1) // 2
-    squares, heights, kinds = pairs[0, :count], pairs[1, :count], pairs[2, :count]
-    totals = pairs[3, :count]
-    pair = 0
-    for i in range(chosen.size):
-        a = chosen[i]
-        for j in range(i + 1):
-            b = chosen[j]
-            squares[pair] = (sites[a, X] - sites[b, X]) ** 2 + (sites[a, Y] - sites[b, Y]) ** 2
-            heights[pair] = sites[a, Z] + sites[b, Z]
-            kinds[pair] = sites[a, ORDER] + sites[b, ORDER]
-            totals[pair] = 0.0
-            pair += 1
-    for band in range(bands.depths.size):
-        depth = bands.depths[band]
-        scale = bands.variances[band] * depth**8
-        for pair in range(count):
-            z = depth + heights[pair]
-            inverse = 1 / (squares[pair] + z * z)
+def _between(bands: Bands, table: Floats, first: int, second: int, with_errors: bool) -> Lanes:
+    """The covariances of two slots of a table over (slot, column, lane)."""
+    a, b = first * COLUMNS, second * COLUMNS
+    x, y = load(table, a + X) - load(table, b + X), load(table, a + Y) - load(table, b + Y)
+    square, heights = x * x + y * y, load(table, a + Z) + load(table, b + Z)
+    order = load(table, a + ORDER) + load(table, b + ORDER)
+    total = 0 * square
+    if any_lane(_is_special(table, a) | _is_special(table, b)):
+        total = _of_any_functionals(bands, table, a, b)
+    else:
+        is_mixed = any_lane(order < 2)
+        for band in range(bands.depths.size):
+            depth = bands.depths[band]
+            z = depth + heights
+            inverse = 1 / (square + z * z)
             t = z * z * inverse  # the Legendre polynomials' argument, squared
-            both = z * inverse * (((429 * t - 693) * t + 315) * t - 35) * (1 / 16)
-            mixed = (((231 * t - 315) * t + 105) * t - 5) * (1 / 112)
-            neither = z * ((63 * t - 70) * t + 15) * (1 / 336)
-            shape = both if kinds[pair] == 2 else mixed if kinds[pair] == 1 else neither
-            totals[pair] += scale * shape * inverse**3 * math.sqrt(inverse)
-    pair = 0
-    for i in range(chosen.size):
-        a = chosen[i]
-        for j in range(i + 1):
-            b = chosen[j]
-            if _is_special(sites, a) or _is_special(sites, b):
-                totals[pair] = _any_pair(bands, sites, a, b)
-            total = totals[pair] * sites[a, STRENGTH] * sites[b, STRENGTH]
-            total += bands.constant if kinds[pair] == 0 else 0.0
-            if with_errors:
-                near = (1 / (1 + squares[pair] / (6 * bands.length**2))) ** 3
-                if sites[a, GROUP] == sites[b, GROUP]:
-                    total += sites[a, OFFSET] * sites[b, OFFSET]
-                    total += sites[a, FIELD] * sites[b, FIELD] * near
-                    if sites[a, LINE] == sites[b, LINE]:
-                        total += sites[a, BIAS] * sites[b, BIAS] + sites[a, DRIFT] * sites[b, DRIFT]
-                near = UNIFORM_SHARE + (1 - UNIFORM_SHARE) * near
-                for column in range(TERRAIN, COLUMNS):
-                    total += sites[a, column] * sites[b, column] * near
-            totals[pair] = total
-            pair += 1
+            shape = z * inverse * (((429 * t - 693) * t + 315) * t - 35) * (1 / 16)
+            if is_mixed:
+                mixed = (((231 * t - 315) * t + 105) * t - 5) * (1 / 112)
+                neither = z * ((63 * t - 70) * t + 15) * (1 / 336)
+                shape = where(order > 1, shape, where(order > 0, mixed, neither))
+            scale = bands.variances[band] * depth**8
+            total += scale * shape * inverse * inverse * inverse * root(inverse)
+    total = total * _both(table, a, b, STRENGTH) + where(order > 0, 0 * total, bands.constant)
+    if not with_errors:
+        return total
+    near = 1 / (1 + square * (1 / (6 * bands.length**2)))
+    near = near * near * near
+    of_line = _both(table, a, b, BIAS) + _both(table, a, b, DRIFT)
+    of_set = where(load(table, a + LINE) != load(table, b + LINE), 0.0, of_line)
+    of_set += _both(table, a, b, OFFSET) + _both(table, a, b, FIELD) * near
+    total += where(load(table, a + GROUP) != load(table, b + GROUP), 0.0, of_set)
+    for pattern in range(bands.uniform.size):
+        share = bands.uniform[pattern]
+        total += _both(table, a, b, TERRAIN + pattern) * (share + (1 - share) * near)
+    return total
 
 
 @compiled_part
-def _is_level(sites: Floats, site: int) -> bool:
-    return bool(sites[site, ALONG_X] != 0 or sites[site, ALONG_Y] != 0)
+def _both(table: Floats, a: int, b: int, column: int) -> Lanes:
+    return load(table, a + column) * load(table, b + column)
 
 
 @compiled_part
-def _is_special(sites: Floats, site: int) -> bool:
-    return bool(sites[site, ORDER] == 2 or _is_level(sites, site))
+def _is_level(table: Floats, site: int) -> Lanes:
+    return (load(table, site + ALONG_X) != 0) | (load(table, site + ALONG_Y) != 0)
 
 
 @compiled_part
-def _any_pair(bands: Bands, sites: Floats, a: int, b: int) -> float:
-    """The bands' covariance of any two functionals, more slowly than for gravity and potential.
+def _is_special(table: Floats, site: int) -> Lanes:
+    return (load(table, site + ORDER) > 1) | _is_level(table, site)
+
+
+@compiled_part
+def _of_any_functionals(bands: Bands, table: Floats, a: int, b: int) -> Lanes:
+    """The bands' covariance, more slowly than for gravity and potential alone.
 
     A horizontal derivative turns C_n^λ(z/l) / l^(n+2λ) into -2λx times the same with λ + 1, and
     Gegenbauer's C_n^λ is Legendre's P_n for λ = 1/2.
     """
-    x, y = sites[a, X] - sites[b, X], sites[a, Y] - sites[b, Y]
-    towards_a = sites[a, ALONG_X] * x + sites[a, ALONG_Y] * y
-    towards_b = sites[b, ALONG_X] * x + sites[b, ALONG_Y] * y
-    parallel = sites[a, ALONG_X] * sites[b, ALONG_X] + sites[a, ALONG_Y] * sites[b, ALONG_Y]
-    level = int(_is_level(sites, a)) + int(_is_level(sites, b))
-    n = 5 + int(sites[a, ORDER] + sites[b, ORDER]) - level
-    total = 0.0
+    x, y = load(table, a + X) - load(table, b + X), load(table, a + Y) - load(table, b + Y)
+    towards_a = load(table, a + ALONG_X) * x + load(table, a + ALONG_Y) * y
+    towards_b = load(table, b + ALONG_X) * x + load(table, b + ALONG_Y) * y
+    parallel = _both(table, a, b, ALONG_X) + _both(table, a, b, ALONG_Y)
+    total, order_a, order_b = 0 * x, load(table, a + ORDER), load(table, b + ORDER)
+    level = where(_is_level(table, a), 1.0, total) + where(_is_level(table, b), 1.0, total)
+    n = 5 + order_a + order_b - level
+    first_factor = where(level > 1, parallel, where(level > 0, towards_b - towards_a, 1.0))
     for band in range(bands.depths.size):
-        z = bands.depths[band] + sites[a, Z] + sites[b, Z]
-        inverse = 1 / math.sqrt(x * x + y * y + z * z)
-        if level == 0:
-            shape = _gegenbauer(n, 0.5, z * inverse)
-        else:
-            shape = _gegenbauer(n, 1.5, z * inverse) * inverse**2
-            shape *= towards_b - towards_a if level == 1 else parallel
-        if level == 2:
-            shape -= 3 * towards_a * towards_b * _gegenbauer(n, 2.5, z * inverse) * inverse**4
-        total += bands.variances[band] * bands.depths[band] ** 8 * shape * inverse ** (n + 1)
-    sign = -1 if (sites[a, ORDER] == 2) != (sites[b, ORDER] == 2) else 1
-    return sign * total * (1 / 42, 1 / 7, 1.0, 8.0, 72.0)[n - 5]  # n!/7!
+        z = bands.depths[band] + load(table, a + Z) + load(table, b + Z)
+        inverse = 1 / root(x * x + y * y + z * z)
+        shape = first_factor * _solid(n, where(level > 0, 1.5, 0 * x + 0.5), z, inverse)
+        shape *= where(level > 0, inverse * inverse, 1.0)
+        if any_lane(level > 1):
+            fourth = inverse * inverse * inverse * inverse
+            shape -= 3 * towards_a * towards_b * _solid(n, 0 * x + 2.5, z, inverse) * fourth
+        total += bands.variances[band] * bands.depths[band] ** 8 * shape
+    total = where(order_a > 1, 0 - total, total)
+    return where(order_b > 1, 0 - total, total)
 
 
 @compiled_part
-def _gegenbauer(degree: int, index: float, t: float) -> float:
-    before, value = 1.0, 2 * index * t
-    for n in range(2, degree + 1):
-        before, value = value, (2 * (n + index - 1) * t * value - (n + 2 * index - 2) * before) / n
-    return value
+def _solid(degree: Lanes, index: Lanes, z: Lanes, inverse: Lanes) -> Lanes:
+    """n!/7! · C_n^λ(z/l) / l^(n+1), for degrees from 5 to 9."""
+    t, square = z * inverse * inverse, inverse * inverse
+    before = inverse * (1 / 5040)
+    value = found = 2 * index * t * before
+    for n in range(2, 10):
+        earlier = (n - 1) * (n - 2 + 2 * index) * square * before
+        before, value = value, 2 * (n - 1 + index) * t * value - earlier
+        found = where(degree != n, found, value)
+    return found

@@ -10,7 +10,8 @@ import numpy as np
 import scipy.linalg
 
 from geoidflow.continuation.adjustment import Adjustment
-from geoidflow.continuation.covariance import FIELD, OFFSET, Bands, X, Y, covariance_matrix
+from geoidflow.continuation.covariance import Bands, covariance_matrix
+from geoidflow.continuation.sites import FIELD, OFFSET, X, Y
 from geoidflow.numerics.arrays import Floats, Integers
 from geoidflow.parallel.chunks import single_threaded_blas
 

@@ -13,12 +13,24 @@ from typing import NamedTuple
 import numpy as np
 
 from geoidflow.continuation import covariance, likelihood
-from geoidflow.continuation.covariance import Bands, X, Y, covariance_matrix, point_variances
+from geoidflow.continuation.covariance import Bands, covariance_matrix, point_variances
 from geoidflow.continuation.long_waves import plane_waves
 from geoidflow.continuation.options import Options
 from geoidflow.continuation.prior import Prior
 from geoidflow.continuation.residuals import Residuals
 from geoidflow.continuation.sampling import choose_blocks
+from geoidflow.continuation.sites import (
+    BIAS,
+    DRIFT,
+    FIELD,
+    OFFSET,
+    STRENGTH,
+    TERRAIN,
+    UNIFORM_SHARES,
+    X,
+    Y,
+    gravity_shares,
+)
 from geoidflow.continuation.terrain_errors import SHARED, WHITE, TerrainErrors
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers
@@ -125,12 +137,12 @@ def estimate_prior(
         # What gridding or filtering has smoothed out of a stated sigma has not gone away.
         smoothed = np.bincount(group, noise - seen) / np.bincount(group) * (prior.step > 0)
         offset, field = np.hypot([offset, field], tuning.SMOOTHED_SHARE * np.sqrt(smoothed))
-        sites[:, covariance.OFFSET] = np.hypot(residuals.offset_sigma, offset[group])
-        sites[:, covariance.FIELD] = field[group]
-        sites[:, covariance.TERRAIN :] = shared.T
-    variances = point_variances(
-        fitted, sites
-    ) + fitted.model_variances.sum() * covariance.gravity_shares(sites)
+        sites[:, OFFSET] = np.hypot(residuals.offset_sigma, offset[group])
+        sites[:, FIELD] = field[group]
+        sites[:, TERRAIN:] = shared.T
+    variances = point_variances(fitted, sites) + fitted.model_variances.sum() * gravity_shares(
+        sites
+    )
     alpha = float(1 / np.mean(variances / power[group]))
     return Estimate(fitted.scaled(alpha), alpha, noise, sites, terrain, factors, blocks, pull)
 
@@ -163,7 +175,7 @@ def _typical(
     strength, shape = None, (depths[0] / depths) ** 4
     if options.penalty == "smooth":
         strength = _strength(sites[leading], centred[leading])
-        sites[:, covariance.STRENGTH] = strength.at(sites[:, X], sites[:, Y])
+        sites[:, STRENGTH] = strength.at(sites[:, X], sites[:, Y])
         degrees = Prior(depths, depths, 0.0, floor).peak_degrees
         shape = np.minimum(degrees / min(options.model_degree, tuning.MODEL_DEGREE), 1) ** 4
         shape *= np.exp(-tuning.SOURCE_DEPTH / depths)
@@ -229,7 +241,7 @@ def _block(typical: _Typical, at: Integers, rank: int) -> likelihood.Block:
         signals.append(covariance_matrix(Bands.of(part), sites, False) * products)
         if part.spills.any():
             spill = part.spectrum(wavenumber) * (1 - prior.above_step(wavenumber))
-            signals[-1] -= summed(spill, scale * sites[:, covariance.STRENGTH])
+            signals[-1] -= summed(spill, scale * sites[:, STRENGTH])
     is_potential = scale * (residuals.kind == Kind.POTENTIAL)
     signals.append(prior.constant * np.outer(is_potential, is_potential))
     for weights in _octaves(prior.step):
@@ -242,14 +254,14 @@ def _block(typical: _Typical, at: Integers, rank: int) -> likelihood.Block:
     if rank:  # the first block has seen the long waves, so the others' means must not count again
         offsets = np.vstack([offsets, 10.0 * member])
     fixed = offsets.T @ offsets + 1e-7 * np.eye(at.size)
-    of_lines = sites[:, [covariance.BIAS, covariance.DRIFT]] * scale[:, None]
+    of_lines = sites[:, [BIAS, DRIFT]] * scale[:, None]
     fixed += of_lines @ of_lines.T * np.equal.outer(residuals.line, residuals.line)
     noises = np.vstack([member * stated, member * 0.001, (white * scale) ** 2])
     if not options.variance_components:
         fixed, noises = fixed + np.diag(stated), 0 * noises
     near, scale = covariance.correlation(sites), scale * options.correlated_errors
     offset, field = member * typical.sigma[:, None, group] * scale
-    mixed = covariance.UNIFORM_SHARE + (1 - covariance.UNIFORM_SHARE) * near
-    terms = [(np.ones_like(near), offset), (near, field), (mixed, shared * scale)]
+    patterns = np.vstack([offset, field, shared * scale])
+    uniform = np.r_[np.repeat([1.0, 0.0], len(member)), UNIFORM_SHARES]
     values = residuals.value * typical.power[group] ** -0.5
-    return likelihood.Block(values, fixed, np.stack(signals), noises, terms)
+    return likelihood.Block.of(values, fixed, signals, noises, (patterns, uniform, near))

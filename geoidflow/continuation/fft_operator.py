@@ -9,21 +9,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from geoidflow.continuation.kelvin import Image
 from geoidflow.continuation.prior import BAND_POWER
+from geoidflow.continuation.stencils import Stencils
 from geoidflow.numerics.arrays import Booleans, Floats, Integers
 from geoidflow.numerics.chebyshev import chebyshev_levels
-from geoidflow.numerics.compiled import compiled_inner, compiled_part
-from geoidflow.parallel.chunks import map_points, worker_count
+from geoidflow.parallel.chunks import worker_count
 from geoidflow.reference.functionals import Weights
 
-Spectrum: TypeAlias = NDArray[np.complex128]
+Spectrum: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
 _NUDGE = 0.005  # cells to either side, for the splines' horizontal derivative
 _FOR_CURVATURE = 3  # more levels, so that a second derivative holds too
@@ -76,15 +76,21 @@ class PlaneGrid:
         return (column >= 1) & (column < self.columns - 2) & (row >= 1) & (row < self.rows - 2)
 
     @property
+    def area(self) -> float:
+        """In m²."""
+        return self.cell**2 * self.rows * self.columns
+
+    @property
     def wave_area(self) -> float:
         """The part of the plane of wavenumbers that one wave stands for."""
-        return (2 * np.pi / self.cell) ** 2 / (self.rows * self.columns)
+        return (2 * np.pi) ** 2 / self.area
 
 
 class FftOperator:
     """The linear map from coefficients c_k to functionals of T at fixed points, and its adjoint.
 
-    The coefficients hold at the level ``floor``; ``depth`` is that of the shortest band.
+    The coefficients hold at the level ``floor``; ``depth`` is that of the shortest band. Single
+    ``precision`` is good to 1e-7 of the field, and twice as fast.
     """
 
     def __init__(
@@ -95,6 +101,7 @@ class FftOperator:
         image: Image,
         weights: Weights,
         extra_levels: int = 0,
+        precision: DTypeLike = np.float64,
     ) -> None:
         self.grid = grid
         column, row = (image.x - grid.west) / grid.cell, (image.y - grid.south) / grid.cell
@@ -109,50 +116,37 @@ class FftOperator:
         if others:
             points[:, 2:] += others[2][:, None] * (slopes @ chebyshev_levels(levels, *span)[2])
             points, owner = _with_differences(grid, points, values, np.column_stack(others[:2]))
-        column, row = points.T[:2]
-        # Neighbours in this order touch the same part of the grid, which is still in the cache.
-        order = np.lexsort((column, row.astype(np.int64)))
-        self._points, self._owner = points[order], owner[order]
+        places = (points[:, 0] - 1, points[:, 1] - 1)
+        self._stencils = Stencils(places, points[:, 2:], 3, grid.columns, owner, precision)
         east, north = grid.phases
         spline = (2 + np.cos(east)) * (2 + np.cos(north)) / 9
-        self._response = np.exp(-levels[:, None, None] * grid.wavenumber) / spline
+        self._responses = [
+            (np.exp(-z * grid.wavenumber) / spline).astype(precision) for z in levels
+        ]
         # Rows of the padding that no point touches need no transform along them.
-        self._rows = slice(int(row.min()) - 1, int(row.max()) + 3)
-        self._points[:, 1] -= self._rows.start
+        first = self._stencils.first_row
+        self._rows = slice(first, first + self._stencils.shape[1])
 
     def forward(self, coefficients: Spectrum) -> Floats:
         """The functionals of the field with these coefficients."""
-        return self._unsorted(_gather(self._levels(coefficients), self._points)[:, 0])
-
-    def forward_in_chunks(self, coefficients: Spectrum) -> Floats:
-        """As :meth:`forward`, over Dask chunks: for evaluating a large grid once."""
-        inputs = {str(index): column for index, column in enumerate(self._points.T)}
-        values = map_points(_gather, self._levels(coefficients), inputs, ["value"])
-        return self._unsorted(values["value"].values)
+        options = {"norm": "forward", "overwrite_x": True, "workers": worker_count()}
+        levels = np.empty(self._stencils.shape, self._responses[0].dtype)
+        for level, response in zip(levels, self._responses, strict=True):
+            rows = scipy.fft.ifft(response * coefficients, axis=0, **options)[self._rows]
+            level[:] = scipy.fft.irfft(rows, self.grid.columns, **options)
+        return self._stencils.gather(levels)
 
     def adjoint(self, values: Floats) -> Spectrum:
         """Σ_i values_i × the conjugate response of point i to each wave."""
-        grid, workers = self.grid, worker_count()
-        touched = np.zeros((len(self._response), self._rows.stop - self._rows.start, grid.columns))
-        _scatter(touched, self._points, values[self._owner])
-        total = np.zeros(grid.wavenumber.shape, dtype=np.complex128)
-        for level, response in zip(touched, self._response, strict=True):
+        levels, workers = self._stencils.scatter(values), worker_count()
+        total = np.zeros(self.grid.wavenumber.shape, np.result_type(levels, np.complex64))
+        for level, response in zip(levels, self._responses, strict=True):
             padded = np.zeros_like(total)
             padded[self._rows] = scipy.fft.rfft(level, workers=workers)
-            total += response * scipy.fft.fft(padded, axis=0, overwrite_x=True, workers=workers)
+            padded = scipy.fft.fft(padded, axis=0, overwrite_x=True, workers=workers)
+            padded *= response
+            total += padded
         return total
-
-    def _levels(self, coefficients: Spectrum) -> Floats:
-        options = {"norm": "forward", "overwrite_x": True, "workers": worker_count()}
-        shape = (len(self._response), self._rows.stop - self._rows.start, self.grid.columns)
-        levels = np.empty(shape)
-        for level, response in zip(levels, self._response, strict=True):
-            rows = scipy.fft.ifft(response * coefficients, axis=0, **options)[self._rows]
-            level[:] = scipy.fft.irfft(rows, self.grid.columns, **options)
-        return levels
-
-    def _unsorted(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self._owner, values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +175,7 @@ class PlaneWaves:
             operator = FftOperator(
                 self.grid, self.floor, self.depth, image.take(at), weights, _FOR_CURVATURE
             )
-            share[at] = operator.forward_in_chunks(self.coefficients)
+            share[at] = operator.forward(self.coefficients)
         return share
 
 
@@ -207,49 +201,3 @@ def _span(z: Floats, shortest_depth: float, extra: int) -> tuple[float, float, i
         24,
     )
     return middle, half, count + extra
-
-
-@compiled_part
-def _spline(position: float) -> tuple[int, tuple[float, float, float, float]]:
-    """The first of the four nodes under a cubic B-spline, and their weights."""
-    node = int(position)
-    t = position - node
-    s = 1 - t
-    return node - 1, (s**3 / 6, 2 / 3 - t * t * (1 - t / 2), 2 / 3 - s * s * (1 - s / 2), t**3 / 6)
-
-
-def _gather(levels: Floats, points: Floats) -> Floats:
-    result = np.empty((points.shape[0], 1))
-    _fill_gathered(levels, points, result)
-    return result
-
-
-@compiled_inner
-def _fill_gathered(levels: Floats, points: Floats, result: Floats) -> None:
-    for point in range(points.shape[0]):
-        column, east = _spline(points[point, 0])
-        row, north = _spline(points[point, 1])
-        total = 0.0
-        for level in range(levels.shape[0]):
-            plane = 0.0
-            for j in range(4):
-                line = levels[level, row + j, column:]
-                plane += north[j] * (
-                    (east[0] * line[0] + east[1] * line[1])
-                    + (east[2] * line[2] + east[3] * line[3])
-                )
-            total += points[point, 2 + level] * plane
-        result[point, 0] = total
-
-
-@compiled_inner
-def _scatter(levels: Floats, points: Floats, values: Floats) -> None:
-    for point in range(points.shape[0]):
-        column, east = _spline(points[point, 0])
-        row, north = _spline(points[point, 1])
-        for level in range(levels.shape[0]):
-            share = values[point] * points[point, 2 + level]
-            for j in range(4):
-                line, weight = levels[level, row + j, column:], share * north[j]
-                for i in range(4):
-                    line[i] += weight * east[i]

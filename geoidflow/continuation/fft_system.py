@@ -4,18 +4,22 @@ import math
 
 import numpy as np
 
-from geoidflow.continuation.fft_operator import PlaneGrid, PlaneWaves
-from geoidflow.continuation.kelvin import Image, KelvinFrame
+from geoidflow.continuation.fft_operator import PlaneGrid, PlaneWaves, Spectrum
+from geoidflow.continuation.kelvin import KelvinFrame
 from geoidflow.continuation.options import Options
-from geoidflow.continuation.preconditioner import Whitening
+from geoidflow.continuation.preconditioner import Preconditioners
 from geoidflow.continuation.prior import Prior
 from geoidflow.continuation.solution import Solution
-from geoidflow.continuation.solver import conjugate_gradients
+from geoidflow.continuation.solver import Solved, conjugate_gradients
 from geoidflow.continuation.system import Rows, System, Targets
 from geoidflow.continuation.wave_fields import WaveField
 from geoidflow.numerics.arrays import Floats
-from geoidflow.parallel.chunks import listen_to_progress, report_progress
-from geoidflow.reference.functionals import Weights
+from geoidflow.parallel.chunks import (
+    listen_to_progress,
+    report_progress,
+    share_among_threads,
+    worker_count,
+)
 
 _SEED = 2000
 _PROBED_ROWS = 8000  # traces are estimated from about this many random numbers
@@ -32,33 +36,32 @@ class FftSystem(System):
         frame: KelvinFrame,
         grid: PlaneGrid,
         options: Options,
-        whitening: Whitening | None = None,
+        preconditioners: Preconditioners | None = None,
     ) -> None:
-        super().__init__(rows, prior, frame)
+        self._preconditioners = preconditioners or Preconditioners(prior, rows.sites, rows.noise)
+        super().__init__(rows, prior, frame, self._preconditioners.shared)
         self.grid, self.options = grid, options
-        self.whitening = whitening or Whitening(prior, rows.sites, rows.noise)
         self._fields = [WaveField.of_bands(prior, grid)]
         if prior.constant or prior.model_variances.any():
             self._fields.append(WaveField.of_model_errors(prior, grid))
         self._parts = [(field, field.operator(rows.image, rows.weights)) for field in self._fields]
 
-    def multipliers(self, values: Floats, alpha: float) -> tuple[Floats, int]:
-        return self._iterate(values, alpha)
+    def multipliers(self, values: Floats, alpha: float) -> Floats:
+        return self._iterate(values, alpha).multipliers
 
     def signal(self, weights: Floats) -> Floats:
-        return np.asarray(
-            sum(at.forward(field.covariance(at.adjoint(weights))) for field, at in self._parts)
-        )
+        return self._signal(weights)[0]
 
-    def waves(self, weights: Floats, modification_degree: float = 0) -> list[PlaneWaves]:
-        """The parts of :meth:`solution`, the bands first."""
-        return [
-            field.waves(field.covariance(at.adjoint(weights)), modification_degree)
-            for field, at in self._parts
-        ]
+    def waves(
+        self, alpha: float, modification_degree: float = 0
+    ) -> tuple[list[PlaneWaves], Floats, int]:
+        """As :meth:`solve`, with the parts of the solution, the bands first."""
+        solved = self._iterate(self.rows.value, alpha)
+        return self._waves(solved, modification_degree), solved.multipliers, solved.iterations
 
-    def solution(self, weights: Floats, modification_degree: float) -> Solution:
-        return Solution(self.frame, self.prior.floor, self.waves(weights, modification_degree))
+    def solve(self, alpha: float, modification_degree: float) -> tuple[Solution, Floats, int]:
+        parts, multipliers, iterations = self.waves(alpha, modification_degree)
+        return Solution(self.frame, self.prior.floor, parts), multipliers, iterations
 
     def noise_response(self, alpha: float) -> tuple[float, float]:
         """From random signs (Hutchinson 1990), the same for every alpha."""
@@ -66,43 +69,57 @@ class FftSystem(System):
         signs = np.random.default_rng(_SEED).choice([-1.0, 1.0], (count, self.noise.size))
         redundancy = variance = 0.0
         for probe in signs * np.sqrt(self.noise):
-            multipliers = self._iterate(probe, alpha, _ROUGHLY)[0]
+            multipliers = self._iterate(probe, alpha, _ROUGHLY).multipliers
             redundancy += float(probe @ multipliers) / count
             variance += float(multipliers @ self.signal(multipliers)) / alpha**2 / count
         return redundancy, variance
 
     def variances(self, alpha: float, modification_degree: float, targets: Targets) -> Floats:
-        return self.sampled_variances(
-            alpha, modification_degree, targets.image, targets.weights
-        ).reshape(targets.shape)
+        return self.sampled(alpha, modification_degree, targets, self.options.error_samples)
 
-    def sampled_variances(
-        self, alpha: float, modification_degree: float, image: Image, weights: Weights
+    def sampled(
+        self, alpha: float, modification_degree: float, targets: Targets, count: int
     ) -> Floats:
-        """The mean square error at points, over simulated surveys that follow the whole model."""
-        random, count = np.random.default_rng(_SEED), self.options.error_samples
-        total = np.zeros_like(image.x)
-        at_targets = [field.operator(image, weights) for field in self._fields]
-        for sample in range(count):
+        """The mean square error over ``count`` simulated surveys that follow the whole model."""
+        at_targets = [field.operator(targets.image, targets.weights) for field in self._fields]
+        batch = worker_count()
+        total, errors = np.zeros(targets.image.x.size), {}
+        self._preconditioners(alpha)
+
+        def simulate(sample: int) -> None:
+            random = np.random.default_rng([_SEED, sample])
             true = [field.draw(random) / math.sqrt(alpha) for field in self._fields]
             values = sum(at.forward(part) for part, (_, at) in zip(true, self._parts, strict=True))
             values += np.sqrt(self.noise) * random.standard_normal(self.noise.size)
-            with listen_to_progress(lambda _fraction: None):
-                multipliers = self._iterate(values + self.shared.draw(random), alpha, _ROUGHLY)[0]
-            solved = self.waves(multipliers / alpha, modification_degree)
-            parts = zip(at_targets, true, solved, strict=True)
-            total += sum(at.forward(part - waves.coefficients) for at, part, waves in parts) ** 2
-            report_progress((sample + 1) / count)
-        return total / count
+            solved = self._iterate(values + self.shared.draw(random), alpha, _ROUGHLY)
+            parts = zip(at_targets, true, self._waves(solved, modification_degree), strict=True)
+            errors[sample] = sum(at.forward(part - waves.coefficients) for at, part, waves in parts)
 
-    def _iterate(
-        self, values: Floats, alpha: float, share: float | None = None
-    ) -> tuple[Floats, int]:
-        def product(multipliers: Floats) -> Floats:
-            field = self.signal(multipliers / alpha)
-            return field + self.shared.product(multipliers) + self.noise * multipliers
+        for first in range(0, count, batch):
+            samples = range(first, min(first + batch, count))
+            with listen_to_progress(lambda _fraction: None):
+                share_among_threads(simulate, samples)
+            for sample in samples:  # in one order, however many threads there are
+                total += errors.pop(sample) ** 2
+            report_progress(samples.stop / count)
+        return total.reshape(targets.shape) / count
+
+    def _waves(self, solved: Solved, modification_degree: float) -> list[PlaneWaves]:
+        parts = zip(self._fields, solved.others, strict=True)
+        return [field.waves(coefficients, modification_degree) for field, coefficients in parts]
+
+    def _signal(self, weights: Floats) -> tuple[Floats, list[Spectrum]]:
+        """At the rows, and as each field's coefficients."""
+        spectra = [field.covariance(at.adjoint(weights)) for field, at in self._parts]
+        parts = zip(self._parts, spectra, strict=True)
+        return np.asarray(sum(at.forward(spectrum) for (_, at), spectrum in parts)), spectra
+
+    def _iterate(self, values: Floats, alpha: float, share: float | None = None) -> Solved:
+        def product(multipliers: Floats) -> tuple[Floats, list[Spectrum]]:
+            field, spectra = self._signal(multipliers / alpha)
+            return field + self.shared.product(multipliers) + self.noise * multipliers, spectra
 
         limit = self.options.max_iterations
         return conjugate_gradients(
-            product, self.whitening(alpha), values, max_iterations=limit, share=share
+            product, self._preconditioners(alpha), values, max_iterations=limit, share=share
         )

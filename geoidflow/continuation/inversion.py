@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from geoidflow.continuation.covariance import site_table
 from geoidflow.continuation.estimation import Estimate, estimate_prior
 from geoidflow.continuation.fft_system import FftSystem
 from geoidflow.continuation.kernel import functionals
@@ -15,8 +14,10 @@ from geoidflow.continuation.kernel_system import KernelSystem
 from geoidflow.continuation.layers import PlaneBounds, lay_layers
 from geoidflow.continuation.layout import check_memory, lay_out
 from geoidflow.continuation.options import Options
-from geoidflow.continuation.preconditioner import Whitening
+from geoidflow.continuation.preconditioner import Preconditioners
 from geoidflow.continuation.residuals import Residuals
+from geoidflow.continuation.sites import site_table
+from geoidflow.continuation.split_errors import split_variances
 from geoidflow.continuation.system import Fit, Rows, System, Targets
 from geoidflow.continuation.tiles import Tiles
 from geoidflow.numerics.arrays import Floats
@@ -58,16 +59,16 @@ class Inversion:
         )
 
     @cached_property
-    def whitening(self) -> Whitening:
-        """The preconditioner, which the search for blunders shares."""
-        return Whitening(self.estimate.prior, self.estimate.sites, self.estimate.noise)
+    def preconditioners(self) -> Preconditioners:
+        """The search for blunders shares them."""
+        return Preconditioners(self.estimate.prior, self.estimate.sites, self.estimate.noise)
 
     @cached_property
     def levelled(self) -> tuple[Floats, Floats]:
         """Sites and values for small solves, which see too little of a line to tell its bias."""
-        found = self.estimate.sites, self.residuals.value
-        has_lines = self.residuals.line.max() >= 0
-        return self.whitening.lines(self.estimate.alpha).levelled(*found) if has_lines else found
+        if self.residuals.line.max() < 0:
+            return self.estimate.sites, self.residuals.value
+        return self.preconditioners(self.estimate.alpha).levelled(self.residuals.value)
 
     @cached_property
     def rows(self) -> Rows:
@@ -92,7 +93,9 @@ class Inversion:
         self.check_size()
         rows, prior, frame = self.rows, self.estimate.prior, self.targets.frame
         if self.layout.operator == "fft":
-            return FftSystem(rows, prior, frame, self.layout.grid, self.options, self.whitening)
+            return FftSystem(
+                rows, prior, frame, self.layout.grid, self.options, self.preconditioners
+            )
         centre, lowest_degree = (frame.lon, frame.lat), self.options.lowest_degree
         layers = lay_layers(frame.ellipsoid, centre, self.bounds, prior, lowest_degree)
         points = (self.residuals.lon, self.residuals.lat, self.residuals.height)
@@ -103,21 +106,24 @@ class Inversion:
         """The field, and what it leaves of the observations."""
         if self.layout.tile_size:
             return self._tiles(alpha).solve()
-        multipliers, iterations = self.system.multipliers(self.residuals.value, alpha)
-        solution = self.system.solution(multipliers / alpha, self.options.modification_degree)
-        offset, *others = self.system.shared.parts(multipliers)
+        solution, multipliers, iterations = self.system.solve(
+            alpha, self.options.modification_degree
+        )
         misfit = self.estimate.noise * multipliers
-        return Fit(solution, misfit, offset, sum(others, 0 * offset), iterations)
+        return Fit(solution, misfit, *self.system.shared.parts(multipliers), iterations)
 
     def variances(self, alpha: float, targets: Targets | None = None) -> Floats:
         """The error variance of T at the targets, or that of other functionals at their nodes."""
         targets = targets or self.targets
         with single_threaded_blas():  # a dot product split over threads would round differently
-            if self.layout.tile_size:
-                return self._tiles(alpha).variances(targets).reshape(targets.shape)
+            # Short waves make the errors of gravity and deflections, so those get the full system.
+            is_sampled = self.layout.operator == "fft" and not targets.functional.any()
+            if is_sampled or self.layout.tile_size:
+                prior = self.estimate.prior.scaled(1 / alpha)
+                return split_variances(self.rows, prior, self.layout.grid, self.options, targets)
             return self.system.variances(alpha, self.options.modification_degree, targets)
 
     def _tiles(self, alpha: float) -> Tiles:
-        vars(self).pop("whitening", None)  # tiles have their own, and need the memory
+        vars(self).pop("preconditioners", None)  # tiles have their own, and need the memory
         prior = self.estimate.prior.scaled(1 / alpha)
         return Tiles(self.rows, prior, self.targets.frame, self.layout, self.options)

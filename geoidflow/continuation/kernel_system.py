@@ -19,6 +19,7 @@ from geoidflow.continuation.kelvin import Image, KelvinFrame
 from geoidflow.continuation.kernel import FUNCTIONAL_COLUMNS, BoundaryValues
 from geoidflow.continuation.layers import Layer
 from geoidflow.continuation.prior import Prior
+from geoidflow.continuation.shared_errors import SharedErrors
 from geoidflow.continuation.solution import Solution
 from geoidflow.continuation.system import Rows, System, Targets
 from geoidflow.continuation.wave_fields import WaveField
@@ -68,7 +69,7 @@ class KernelSystem(System):
         functionals: Floats,
         grid: PlaneGrid,
     ) -> None:
-        super().__init__(rows, prior, frame)
+        super().__init__(rows, prior, frame, SharedErrors(rows.sites))
         self._unknowns = _Unknowns(layers, WaveField.of_model_errors(prior, grid))
         table = np.column_stack([functionals, *rows.image, *rows.weights])
         self.design = map_items(_design, self._unknowns, _blocks(table, _BLOCK))
@@ -80,14 +81,16 @@ class KernelSystem(System):
             self._gram[here, : here.stop], self._gram[: here.stop, here] = strip, strip.T
         self._factored: tuple[float, Floats] | None = None
 
-    def multipliers(self, values: Floats, alpha: float) -> tuple[Floats, int]:
-        return scipy.linalg.cho_solve((self._factor(alpha), True), values, check_finite=False), 0
+    def multipliers(self, values: Floats, alpha: float) -> Floats:
+        factor = (self._factor(alpha), True)
+        return np.asarray(scipy.linalg.cho_solve(factor, values, check_finite=False))
 
     def signal(self, weights: Floats) -> Floats:
         return self._gram @ weights
 
-    def solution(self, weights: Floats, modification_degree: float) -> Solution:
-        blocks = zip(_blocks(weights, _BLOCK), self.design, strict=True)
+    def solve(self, alpha: float, modification_degree: float) -> tuple[Solution, Floats, int]:
+        multipliers = self.multipliers(self.rows.value, alpha)
+        blocks = zip(_blocks(multipliers / alpha, _BLOCK), self.design, strict=True)
         unknowns = np.sum([part @ block for part, block in blocks], axis=0)
         parts: list[BoundaryValues | PlaneWaves] = []
         for layer in self._unknowns.layers:
@@ -95,7 +98,7 @@ class KernelSystem(System):
             values = layer.boundary_values(grid.reshape(layer.shape), modification_degree)
             parts.append(BoundaryValues(layer.boundary, values))
         parts.append(self._unknowns.model.of_unknowns(unknowns, modification_degree))
-        return Solution(self.frame, self.prior.floor, parts)
+        return Solution(self.frame, self.prior.floor, parts), multipliers, 0
 
     def noise_response(self, alpha: float) -> tuple[float, float]:
         """Exactly, from the eigenvalues."""

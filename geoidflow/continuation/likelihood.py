@@ -1,33 +1,63 @@
 """Maximise the Gaussian likelihood of blocks of observations over their variance factors."""
 
+from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg.blas import dtrsv
 
 from geoidflow.numerics.arrays import Floats
+from geoidflow.numerics.cholesky import factorise, invert
+from geoidflow.numerics.compiled import compiled_inner, compiled_part
+from geoidflow.numerics.lanes import LANES, Lanes, load, store, total
+
+_TRIANGLE = np.tri(LANES) - np.eye(LANES) / 2
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Covariance = fixed + Σ θ·signals + diag(Σ θ·noises) + Σ θ·(p pᵀ)∘correlation.
+class Block(NamedTuple):
+    """Covariance = fixed + Σ θ·signals + diag(Σ θ·noises) + Σ θ·(p pᵀ)∘(u + (1 - u)·near).
 
-    The factors θ are in this order. ``shared`` pairs a correlation matrix with patterns p by row.
+    The factors θ are in this order. Each row p of ``patterns`` has its ``uniform`` share u.
+    Make one with :meth:`of`.
     """
 
     values: Floats
     fixed: Floats
     signals: Floats
     noises: Floats
-    shared: list[tuple[Floats, Floats]]
+    patterns: Floats
+    uniform: Floats
+    near: Floats
+
+    @classmethod
+    def of(
+        cls,
+        values: Floats,
+        fixed: Floats,
+        signals: Iterable[Floats],
+        noises: Floats,
+        shared: tuple[Floats, Floats, Floats],
+    ) -> "Block":
+        """Rows are padded to whole lanes. Matrices keep a triangle, with half of the diagonal."""
+        size, (patterns, uniform, near) = values.size, shared
+        width = size + -size % LANES
+
+        def triangle(matrix: Floats) -> Floats:
+            packed = np.zeros(LANES * (np.arange(size) // LANES + 1).sum())
+            _pack(np.asarray(matrix, order="C"), packed)
+            return packed
+
+        patterns = np.pad(patterns, ((0, 0), (0, width - size)))
+        stack = np.stack([triangle(matrix) for matrix in signals])
+        return cls(values, triangle(fixed), stack, noises, patterns, uniform, triangle(near))
 
 
 def cost(blocks: list[Block], pull: Floats, logarithms: Floats) -> float:
     """Minus the log-posterior of the factors' logarithms, whose prior's precision is ``pull``."""
-    total = sum(_factorise(block, np.exp(logarithms))[0] for block in blocks)
-    return total + float(logarithms @ pull @ logarithms) / 2
+    of_data = sum(_factorise(block, np.exp(logarithms))[0] for block in blocks)
+    return of_data + float(logarithms @ pull @ logarithms) / 2
 
 
 def most_likely(
@@ -65,33 +95,104 @@ def most_likely(
 
 
 def _factorise(block: Block, factors: Floats) -> tuple[float, Floats, Floats]:
-    """Minus the log-likelihood, the covariance's Cholesky factor, and the solved values."""
-    sizes = [len(block.signals), len(block.noises), *(len(p) for _, p in block.shared)]
-    of_signals, of_noises, *of_shared = np.split(factors, np.cumsum(sizes)[:-1])
-    matrix = block.fixed + np.tensordot(of_signals, block.signals, 1)
-    matrix[np.diag_indices_from(matrix)] += of_noises @ block.noises
-    for weights, (correlation, patterns) in zip(of_shared, block.shared, strict=True):
-        matrix += (patterns.T * weights) @ patterns * correlation
-    lower, failed = scipy.linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-    if failed:
-        return np.inf, lower, block.values
-    solved = scipy.linalg.cho_solve((lower, True), block.values, check_finite=False)
-    return float(np.log(np.diag(lower)).sum() + block.values @ solved / 2), lower, solved
+    """Minus the log-likelihood, the covariance's lower Cholesky factor, and the solved values."""
+    size, width = block.values.size, block.patterns.shape[1]
+    of_signals, of_noises, of_patterns = _split(block, factors)
+    lower = np.zeros((width, width))
+    _assemble(block, of_signals, of_patterns, lower)
+    # The padding is independent of all else.
+    lower.flat[:: width + 1] += np.r_[of_noises @ block.noises, np.ones(width - size)]
+    solved = np.pad(block.values, (0, width - size))
+    if not factorise(lower):
+        return np.inf, lower, solved
+    whitened = dtrsv(lower.T, solved, trans=True)
+    cost = np.log(np.diag(lower)).sum() + whitened @ whitened / 2
+    return float(cost), lower, dtrsv(lower.T, whitened)
+
+
+def _split(block: Block, factors: Floats) -> list[Floats]:
+    return np.split(factors, np.cumsum([len(block.signals), len(block.noises)]))
 
 
 def _misfit(block: Block, factors: Floats) -> tuple[float, Floats, Floats]:
     """Minus the log-likelihood, with its slope and curvature in the factors' logarithms."""
-    total, lower, solved = _factorise(block, factors)
-    if total == np.inf:
-        return total, np.zeros(factors.size), np.zeros((factors.size, factors.size))
-    terms = [block.signals @ solved, block.noises * solved]
-    terms += [p * ((p * solved) @ correlation) for correlation, p in block.shared]
-    pushed = np.concatenate(terms) * factors[:, None]
-    whitened = scipy.linalg.solve_triangular(lower, pushed.T, lower=True, check_finite=False)
-    # One triangle of the inverse, with half its diagonal, gives half of each trace.
-    half = scipy.linalg.lapack.dpotri(lower, lower=True, overwrite_c=True)[0].T
-    half[np.diag_indices_from(half)] /= 2
-    traces = [block.signals.reshape(len(block.signals), -1) @ half.ravel()]
-    traces += [block.noises @ np.diag(half)]
-    traces += [((p @ (half * correlation)) * p).sum(axis=1) for correlation, p in block.shared]
-    return total, np.concatenate(traces) * factors - pushed @ solved / 2, whitened.T @ whitened / 2
+    value, inverse, solved = _factorise(block, factors)
+    if value == np.inf:
+        return value, np.zeros(factors.size), np.zeros((factors.size, factors.size))
+    invert(inverse)
+    size, diagonal = block.values.size, np.diag(inverse)
+    pushed, half_traces = np.zeros((factors.size, solved.size)), np.zeros(factors.size)
+    _derivatives(block, inverse, solved, pushed, half_traces)
+    _split(block, pushed)[1][:, :size] = block.noises * solved[:size]
+    _split(block, half_traces)[1][:] = block.noises @ diagonal[:size] / 2
+    pushed *= factors[:, None]
+    half = pushed @ inverse @ pushed.T  # of its lower triangle
+    curvature = (half + half.T - pushed * diagonal @ pushed.T) / 2
+    return value, half_traces * factors - pushed @ solved / 2, curvature
+
+
+@compiled_inner
+def _pack(matrix: Floats, packed: Floats) -> None:
+    start = 0
+    for i in range(matrix.shape[0]):
+        for j in range(i):
+            packed[start + j] = matrix[i, j]
+        packed[start + i] = matrix[i, i] / 2
+        start += LANES * (i // LANES + 1)
+
+
+@compiled_part
+def _of_pattern(block: Block, pattern: int, i: int, slot: int, at: int) -> Lanes:
+    """A pattern's matrix in row i, as a packed triangle would hold it."""
+    near, share = load(block.near, at), block.uniform[pattern]
+    everywhere = 0 * near + 1
+    if slot == i // LANES:
+        everywhere = load(_TRIANGLE, i % LANES)
+    others = load(block.patterns, pattern * block.patterns.shape[1] // LANES + slot)
+    return block.patterns[pattern, i] * others * (share * everywhere + (1 - share) * near)
+
+
+@compiled_inner
+def _assemble(block: Block, of_signals: Floats, of_patterns: Floats, lower: Floats) -> None:
+    start, slots, length = 0, lower.shape[1] // LANES, block.fixed.size // LANES
+    for i in range(block.values.size):
+        for slot in range(i // LANES + 1):
+            entry = load(block.fixed, start + slot)
+            for signal in range(of_signals.size):
+                entry += of_signals[signal] * load(block.signals, signal * length + start + slot)
+            for pattern in range(of_patterns.size):
+                if block.patterns[pattern, i] != 0:
+                    entry += of_patterns[pattern] * _of_pattern(
+                        block, pattern, i, slot, start + slot
+                    )
+            store(lower, i * slots + slot, entry)
+        lower[i, i] *= 2
+        start += i // LANES + 1
+
+
+@compiled_inner
+def _derivatives(
+    block: Block, inverse: Floats, solved: Floats, pushed: Floats, half_traces: Floats
+) -> None:
+    """Each term's matrix times ``solved``, and half the trace of its product with the inverse."""
+    start, slots, length = 0, solved.size // LANES, block.fixed.size // LANES
+    signals = block.signals.shape[0]
+    first_pattern = signals + block.noises.shape[0]
+    for i in range(block.values.size):
+        for term in range(half_traces.size):
+            pattern = term - first_pattern
+            if term >= signals and (pattern < 0 or block.patterns[pattern, i] == 0):
+                continue
+            product = trace = 0 * load(solved, 0)
+            for slot in range(i // LANES + 1):
+                if term < signals:
+                    entry = load(block.signals, term * length + start + slot)
+                else:
+                    entry = _of_pattern(block, pattern, i, slot, start + slot)
+                product += entry * load(solved, slot)
+                trace += entry * load(inverse, i * slots + slot)
+                at = term * slots + slot
+                store(pushed, at, load(pushed, at) + entry * solved[i])
+            pushed[term, i] += total(product)
+            half_traces[term] += total(trace)
+        start += i // LANES + 1

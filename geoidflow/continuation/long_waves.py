@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from geoidflow.continuation import covariance
+from geoidflow.continuation.sites import ALONG_Y
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats
 
@@ -16,7 +16,7 @@ def plane_waves(sites: Floats, degree: int) -> tuple[Floats, Floats]:
     They are the nodes of a quadrature in polar coordinates: weighted by a spectrum, their products
     sum to its covariance.
     """
-    x, y, z, order, along_x, along_y = sites[:, : covariance.ALONG_Y + 1].T[:, :, None]
+    x, y, z, order, along_x, along_y = sites[:, : ALONG_Y + 1].T[:, :, None]
     is_level = (along_x != 0) | (along_y != 0)
     x, y = x - x.mean(), y - y.mean()
     span, taper = 2 * np.hypot(x, y).max(), tuning.STEP_WIDTH * (degree + 1)

@@ -1,87 +1,122 @@
-"""A sparse inverse of the observations' covariance (Vecchia 1988).
+"""Nearly the inverse of the observations' covariance.
 
-In a scrambled order each observation is predicted from its nearest predecessors alone. Early
-ones lie far apart and carry the long waves, late ones the short waves. That serves any layout of
-stations, any noise level and any mix of gravity and potential.
+A sparse inverse takes the signal, the noise and the sets' smooth errors. Offsets, lines and the
+terrain's errors reach far beyond any station's neighbours, so their unknowns are eliminated as a
+whole, by Woodbury's identity. Their small normal matrix also gives the errors of the lines.
 """
 
 import numpy as np
-import scipy.sparse
-from scipy.sparse.linalg import LinearOperator
-from scipy.spatial import KDTree
+import scipy.linalg
 
-from geoidflow.continuation.covariance import BIAS, Bands, X, Y, conditional_rows
-from geoidflow.continuation.lines import LineEquations, without_lines
+from geoidflow.continuation.covariance import Bands
+from geoidflow.continuation.pattern_normals import pattern_normals
 from geoidflow.continuation.prior import Prior
+from geoidflow.continuation.shared_errors import SharedErrors
+from geoidflow.continuation.sites import BIAS, DRIFT, FIELD, GROUP, LINE, OFFSET, TERRAIN
+from geoidflow.continuation.sparse_inverse import SparseInverse, nearest_predecessors
 from geoidflow.numerics.arrays import Floats, Integers
-from geoidflow.parallel.chunks import chunk_size, map_items, worker_count
 
-NEIGHBOURS = 16
+# Of the terrain's errors, as 1300 km square have. More would cost more than the iterations that
+# they spare, so the sparse inverse then takes those errors as well as it can.
+_MOST_UNKNOWNS = 6000
 
 
-class Whitening:
-    """The whitening of some observations for any alpha; the last one is kept."""
+class Preconditioners:
+    """Of some observations, for any alpha; the last one is kept."""
 
     def __init__(self, prior: Prior, sites: Floats, noise: Floats) -> None:
         self._prior, self._sites, self._noise = prior, sites, noise
-        self._neighbours = _nearest_predecessors(sites)
-        self._last: tuple[float, scipy.sparse.csr_array] | None = None
-        self._has_lines = bool(sites[:, BIAS].any())
-        self._lines: LineEquations | None = None
+        self._members = nearest_predecessors(sites)
+        self.shared = SharedErrors(sites)
+        self._last: tuple[float, Preconditioner] | None = None
 
-    def __call__(self, alpha: float) -> scipy.sparse.csr_array | LinearOperator:
-        return self.lines(alpha).whitening() if self._has_lines else self.matrix(alpha)
-
-    def matrix(self, alpha: float) -> scipy.sparse.csr_array:
-        """The sparse part, which takes the biases of lines as known."""
+    def __call__(self, alpha: float) -> "Preconditioner":
         if self._last is None or self._last[0] != alpha:
-            prior, self._lines = self._prior.scaled(1 / alpha), None
-            sites = without_lines(self._sites) if self._has_lines else self._sites
-            self._last = alpha, _whitening_matrix(prior, sites, self._noise, self._neighbours)
+            self._last, bands = None, Bands.resembling(self._prior.scaled(1 / alpha))
+            found = Preconditioner(bands, self._sites, self._noise, self._members, self.shared)
+            self._last = alpha, found
         return self._last[1]
 
-    def lines(self, alpha: float) -> LineEquations:
-        """The normal equations of the lines' biases, of which there must be some."""
-        matrix = self.matrix(alpha)
-        self._lines = self._lines or LineEquations(self._sites, matrix)
-        return self._lines
 
+class Preconditioner:
+    """The unknowns are those of the offsets' design, and then the terrain's coefficients."""
 
-def _nearest_predecessors(sites: Floats) -> Integers:
-    """For each site its nearest earlier sites and, last, itself; -1 pads the front."""
-    count = sites.shape[0]
-    members = np.full((count, NEIGHBOURS + 1), -1, dtype=np.int32)
-    members[:, -1] = np.arange(count)
-    start = 1
-    while start < count:
-        # Most of the sites up to the end of a batch come before any site in it.
-        end = min(max(int(1.3 * start), NEIGHBOURS), count)
-        tree = KDTree(sites[:end, [X, Y]], balanced_tree=False, compact_nodes=False)
-        for first in range(start, end, 50_000):
-            batch = np.arange(first, min(first + 50_000, end))
-            wanted = range(1, min(NEIGHBOURS + 6, end) + 1)
-            near = tree.query(sites[batch][:, [X, Y]], wanted, workers=worker_count())[1]
-            earlier = near < batch[:, None]
-            rank = np.cumsum(earlier, axis=1)
-            row, column = np.nonzero(earlier & (rank <= NEIGHBOURS))
-            members[batch[row], NEIGHBOURS - rank[row, column]] = near[row, column]
-        start = end
-    return members
+    def __init__(
+        self, bands: Bands, sites: Floats, noise: Floats, members: Integers, shared: SharedErrors
+    ) -> None:
+        terrain, local = shared.terrain, sites.copy()
+        if terrain and np.prod(terrain.stencils.shape) > _MOST_UNKNOWNS:
+            terrain = None
+        local[:, OFFSET:FIELD] = 0
+        local[:, TERRAIN:] *= terrain is None
+        self.sparse = SparseInverse(bands, local, noise, members)
+        del local
+        self._sites, self._design, self._terrain = sites, shared.design, terrain
+        self._lower = scipy.linalg.cholesky(
+            self._normals().T, lower=True, overwrite_a=True, check_finite=False
+        )
 
+    def __call__(self, values: Floats) -> Floats:
+        return self.sparse(values - sum(self._fitted(values)))
 
-def _whitening_matrix(
-    prior: Prior, sites: Floats, noise: Floats, members: Integers
-) -> scipy.sparse.csr_array:
-    """A sparse L such that LᵀL is close to the inverse of signal plus noise covariance."""
-    count, size = members.shape
-    shared = (Bands.resembling(prior), sites, noise)
-    blocks = [members[start : start + chunk_size()] for start in range(0, count, chunk_size())]
-    weights = np.concatenate(map_items(_whiten, shared, blocks))
-    starts = np.arange(0, count * size + 1, size, dtype=np.int32)
-    return scipy.sparse.csr_array(
-        (weights.ravel(), np.maximum(members, 0).ravel(), starts), shape=(count, count)
-    )
+    def line_errors(self) -> tuple[Floats, Floats]:
+        """By ascending line: the error of its bias with its set's constant, and of its drift.
 
+        The drift's is a share of its size beforehand.
+        """
+        sites = self._sites
+        sets = np.unique(sites[sites[:, OFFSET] > 0, GROUP])
+        lines = sites[sites[:, BIAS] > 0]
+        lines = lines[np.unique(lines[:, LINE], return_index=True)[1]]
+        covariance = scipy.linalg.lapack.dpotri(self._lower, lower=True)[0]
+        variance = np.diag(covariance)[: self._design.shape[1]]
+        of_set, own = np.searchsorted(sets, lines[:, GROUP]), sets.size + np.arange(len(lines))
+        bias, offset = lines[:, BIAS], lines[:, OFFSET]
+        total = bias**2 * variance[own] + offset**2 * variance[of_set]
+        total += 2 * bias * offset * covariance[own, of_set]
+        drifts = variance[own[-1] + 1 :]
+        return np.sqrt(total), np.sqrt(drifts) if drifts.size else np.ones(own.size)
 
-def _whiten(shared: tuple[Bands, Floats, Floats], members: Integers) -> Floats:
-    return conditional_rows(*shared, members)
+    def levelled(self, values: Floats) -> tuple[Floats, Floats]:
+        """The sites with the fitted biases' errors as their sizes, and the values less those."""
+        sites = self._sites.copy()
+        rows = np.flatnonzero(sites[:, BIAS] > 0)
+        line = np.unique(sites[rows, LINE], return_inverse=True)[1]
+        error, share = (of_line[line] for of_line in self.line_errors())
+        sites[rows, BIAS] = error
+        sites[rows, DRIFT] *= share
+        return sites, values - self._fitted(values)[0] * (sites[:, BIAS] > 0)
+
+    def _fitted(self, values: Floats) -> tuple[Floats, Floats | float]:
+        """The offsets, and the terrain's errors."""
+        weighted, count = self.sparse(values), self._design.shape[1]
+        sums = self._design.T @ weighted
+        if self._terrain:
+            stencils = self._terrain.stencils
+            sums = np.r_[sums, np.moveaxis(stencils.scatter(weighted), 0, -1).ravel()]
+        for is_back in (0, 1) if sums.size else ():
+            sums = scipy.linalg.blas.dtrsv(self._lower, sums, lower=True, trans=is_back)
+        if not self._terrain:
+            return self._design @ sums, 0.0
+        grids = sums[count:].reshape(-1, stencils.shape[0]).T.reshape(stencils.shape)
+        return self._design @ sums[:count], stencils.gather(np.ascontiguousarray(grids))
+
+    def _normals(self) -> Floats:
+        """The upper triangle of the unknowns' precision."""
+        factor, count = self.sparse.factor(), self._design.shape[1]
+        whitened = factor @ self._design
+        size = count + (np.prod(self._terrain.stencils.shape) if self._terrain else 0)
+        normals = np.zeros((size, size))
+        (whitened.T @ whitened).toarray(out=(block := np.zeros((count, count))))
+        normals[:count, :count] = block + np.eye(count)
+        if not self._terrain:
+            return normals
+        stencils, weighted = self._terrain.stencils, (whitened.T @ factor).tocsr()
+        point_of, values = np.argsort(stencils.owner), np.empty(factor.shape[0])
+        for unknown in range(count):
+            entries = slice(*weighted.indptr[unknown : unknown + 2])
+            values[weighted.indices[entries]] = weighted.data[entries]
+            sums = stencils.scatter(values, point_of[weighted.indices[entries]])
+            normals[unknown, count:] = np.moveaxis(sums, 0, -1).ravel()
+        pattern_normals(self._terrain, self.sparse, point_of, normals)
+        return normals

@@ -55,6 +55,15 @@ class Rows(NamedTuple):
         weights = tuple(column[which] for column in self.weights)
         return Rows(self.image.take(which), weights, *(column[which] for column in self[2:]))
 
+    def followed_by(self, other: "Rows") -> "Rows":
+        """These rows and then others."""
+        image, weights = (
+            map(np.concatenate, zip(*both, strict=True))
+            for both in zip(self[:2], other[:2], strict=True)
+        )
+        rest = map(np.concatenate, zip(self[2:], other[2:], strict=True))
+        return Rows(Image(*image), tuple(weights), *rest)
+
 
 class Fit(NamedTuple):
     """A solution, and what it leaves of each observation."""
@@ -70,22 +79,21 @@ class Fit(NamedTuple):
 class System(ABC):
     """One problem's normal equations, for any alpha and any values at its stations."""
 
-    def __init__(self, rows: Rows, prior: Prior, frame: KelvinFrame) -> None:
-        self.rows, self.prior, self.frame = rows, prior, frame
+    def __init__(self, rows: Rows, prior: Prior, frame: KelvinFrame, shared: SharedErrors) -> None:
+        self.rows, self.prior, self.frame, self.shared = rows, prior, frame, shared
         self.noise = rows.noise
-        self.shared = SharedErrors(rows.sites)
 
     @abstractmethod
-    def multipliers(self, values: Floats, alpha: float) -> tuple[Floats, int]:
-        """λ, and the iterations that it took."""
+    def multipliers(self, values: Floats, alpha: float) -> Floats:
+        """λ."""
 
     @abstractmethod
     def signal(self, weights: Floats) -> Floats:
         """A·Aᵀ·weights: with λ/α, the fitted field at the stations."""
 
     @abstractmethod
-    def solution(self, weights: Floats, modification_degree: float) -> Solution:
-        """The field of the unknowns Aᵀ·weights, less its long waves."""
+    def solve(self, alpha: float, modification_degree: float) -> tuple[Solution, Floats, int]:
+        """The rows' field less its long waves, λ, and the iterations that it took."""
 
     @abstractmethod
     def noise_response(self, alpha: float) -> tuple[float, float]:

@@ -9,21 +9,24 @@ import scipy.fft
 from geoidflow.continuation.fft_operator import FftOperator, PlaneGrid, PlaneWaves, Spectrum
 from geoidflow.continuation.kelvin import Image
 from geoidflow.continuation.prior import BAND_POWER, Prior, high_pass
+from geoidflow.continuation.stencils import Reals
 from geoidflow.numerics.arrays import MEAN_RADIUS, Booleans, Floats, Integers
 from geoidflow.parallel.chunks import worker_count
 from geoidflow.reference.functionals import Weights
 
 _CELLS_PER_WAVE = 6  # at the step, where the splines are then good to 0.2%
 _CELLS_PER_DEPTH = 8  # of a band's sources: its shorter waves hold 0.002% of its gravity
+# The iteration feels the rounding only times the signal over the noise, and not times its square.
+_SINGLE = np.float32
 _PADDING = 500e3  # m about the bands' grid: the model's errors are alike over hundreds of km
 
 
 class _Sheet(NamedTuple):
     """Random sources, as coarse as their ``waves`` allow: rows and columns of the spectrum."""
 
-    waves: tuple[Integers, slice]
-    amplitudes: Floats
-    strength: Floats | None
+    waves: tuple[Integers | slice, slice]
+    amplitudes: Reals
+    power: Reals | None  # the square of the strength
     shape: tuple[int, int]
 
 
@@ -57,38 +60,38 @@ class WaveField:
         power[0, 0] = (
             prior.constant + (prior.model_variances[1:] * (MEAN_RADIUS / degrees) ** 2) @ unseen
         )
-        sheet = _Sheet(
-            (np.arange(grid.rows), slice(None)), np.sqrt(power), None, (grid.rows, grid.columns)
-        )
+        sheet = _Sheet(np.s_[:, :], np.sqrt(power).astype(_SINGLE), None, (grid.rows, grid.columns))
         return cls(grid, prior.floor, BAND_POWER / top, [sheet])
 
     def operator(self, image: Image, weights: Weights) -> FftOperator:
         """From the coefficients to functionals at points."""
-        return FftOperator(self.grid, self.floor, self.depth, image, weights)
+        return FftOperator(self.grid, self.floor, self.depth, image, weights, precision=_SINGLE)
 
     def covariance(self, spectrum: Spectrum) -> Spectrum:
         """The coefficients' covariance times a spectrum."""
         total, workers = np.zeros_like(spectrum), worker_count()
-        for waves, amplitudes, strength, shape in self.sheets:
+        for waves, amplitudes, power, shape in self.sheets:
             part = amplitudes * spectrum[waves]
-            if strength is not None:
+            if power is not None:
                 sources = scipy.fft.irfft2(part, shape, overwrite_x=True, workers=workers)
-                part = scipy.fft.rfft2(sources * strength**2, workers=workers)
-            total[waves] += amplitudes * part
+                sources *= power
+                part = scipy.fft.rfft2(sources, workers=workers)
+            part *= amplitudes
+            total[waves] += part
         return total
 
     def draw(self, random: np.random.Generator) -> Spectrum:
         """The coefficients of a random field."""
-        total = np.zeros(self.grid.wavenumber.shape, np.complex128)
-        for waves, amplitudes, strength, shape in self.sheets:
-            sources = random.standard_normal(shape) * (1 if strength is None else strength)
+        total = np.zeros(self.grid.wavenumber.shape, np.complex64)
+        for waves, amplitudes, power, shape in self.sheets:
+            sources = random.standard_normal(shape, _SINGLE) * (1 if power is None else power**0.5)
             total[waves] += amplitudes * scipy.fft.rfft2(sources, norm="ortho")
         return total
 
     def waves(self, coefficients: Spectrum, modification_degree: float = 0) -> PlaneWaves:
         """The field of some coefficients, less what is left to the model."""
         kept = high_pass(self.grid.wavenumber, modification_degree)
-        return PlaneWaves(self.grid, self.floor, self.depth, kept * coefficients)
+        return PlaneWaves(self.grid, self.floor, self.depth, kept.astype(_SINGLE) * coefficients)
 
     def design(self, image: Image, weights: Weights, modification_degree: float = 0) -> Floats:
         """The matrix from unknowns of unit variance to rows, for the model's few waves."""
@@ -121,12 +124,12 @@ def _band_sheet(band: Prior, grid: PlaneGrid) -> _Sheet:
     whole, share = (grid.rows, grid.columns), _CELLS_PER_DEPTH * grid.cell / band.depths[0]
     rows, columns = (min(scipy.fft.next_fast_len(int(share * n) + 8, True), n) for n in whole)
     index = np.rint(scipy.fft.fftfreq(rows) * rows).astype(np.int64)
-    waves = (index, slice(columns // 2 + 1))
+    waves = (index if rows < grid.rows else slice(None), slice(columns // 2 + 1))
     wavenumber = grid.wavenumber[waves]
     amplitudes = np.sqrt(band.spectrum(wavenumber) * band.above_step(wavenumber) * grid.wave_area)
     if (rows, columns) != whole:  # the coarser grid's last waves have no mirror images
         amplitudes[rows // 2], amplitudes[:, -1] = 0, 0
     x = grid.west + np.linspace(0, grid.columns * grid.cell, columns, endpoint=False)
     y = grid.south + np.linspace(0, grid.rows * grid.cell, rows, endpoint=False)
-    strength = band.strength.at(x, y[:, None]) if band.strength else None
-    return _Sheet(waves, amplitudes, strength, (rows, columns))
+    power = band.strength.on_grid(x, y).astype(_SINGLE) ** 2 if band.strength else None
+    return _Sheet(waves, amplitudes.astype(_SINGLE), power, (rows, columns))

@@ -269,3 +269,46 @@ def by_row(_typing: Any, axis: Any, row: Any) -> Any:
 def by_column(_typing: Any, axis: Any, column: Any) -> Any:
     """As :func:`patch`, for values that depend on the column alone."""
     return _along(axis, [lane % SIDE for lane in range(LANES)])
+
+
+def _quarters(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Pointers to the rows of a square."""
+    array, at, stride = values[:3]
+    if signature.args[0].layout != "C":
+        raise TypeError("Lanes need a contiguous array.")
+    data = context.make_array(signature.args[0])(context, builder, array).data
+    row = ir.VectorType(context.get_value_type(signature.args[0].dtype), SIDE).as_pointer()
+    starts = (builder.add(at, builder.mul(stride, at.type(index))) for index in range(SIDE))
+    return [builder.bitcast(builder.gep(data, [start]), row) for start in starts]
+
+
+@_built_in
+def load_square(_typing: Any, array: Any, at: Any, stride: Any) -> Any:
+    """Four values from each of the flat indices ``at``, ``at + stride`` and so on."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [
+            builder.load(row, align=4) for row in _quarters(context, builder, signature, values)
+        ]
+        while len(parts) > 1:
+            count = 2 * parts[0].type.count
+            both = ir.VectorType(_INDEX, count)([*range(count)])
+            parts = [
+                builder.shuffle_vector(*parts[i : i + 2], both) for i in range(0, len(parts), 2)
+            ]
+        return parts[0]
+
+    return _LanesType(array.dtype)(array, types.intp, types.intp), emit
+
+
+@_built_in
+def add_to_square(_typing: Any, array: Any, at: Any, stride: Any, lanes: Any) -> Any:
+    """Add the lanes to the values that :func:`load_square` gives."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for index, row in enumerate(_quarters(context, builder, signature, values)):
+            part = _picked(builder, values[3], [*range(SIDE * index, SIDE * (index + 1))])
+            builder.store(builder.fadd(builder.load(row, align=4), part), row, align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, types.intp, lanes), emit

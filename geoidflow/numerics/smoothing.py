@@ -51,3 +51,11 @@ class SmoothMap:
         return np.asarray(
             scipy.ndimage.map_coordinates(self.values, place, order=1, mode="nearest")
         )
+
+    def on_grid(self, x: Floats, y: Floats) -> Floats:
+        """As :meth:`at`, over (y, x) for all pairs of them."""
+        values = self.values
+        for place in ((x - self.west) / self.cell, (y - self.south) / self.cell):
+            nodes = np.arange(values.shape[1])
+            values = np.column_stack([np.interp(place, nodes, row) for row in values])
+        return np.asarray(values)

@@ -55,6 +55,12 @@ WIDE_BLOCK = 800
 # Of the smooth errors that stations share. Halved 4/22/22, doubled 5/43/16.
 CORRELATION_LENGTH = 25e3
 
+# Of the variance of the density's error, the part that is the same everywhere.
+UNIFORM_DENSITY_SHARE = 0.5
+
+# The same for the factors on the DEM's patterns.
+UNIFORM_DEM_SHARE = 0.5
+
 # A set's typical constant error, over its stated sigma. Halved 0/4/0, doubled 0/2/0.
 OFFSET_SHARE = 0.5
 

@@ -106,7 +106,7 @@ _DECLARED = (
         settings=("method",),
         unread=_idle_method_keys,
         derived=lambda config: bool(config.method.errors and config.output.fields) or None,
-        version=3,
+        version=4,
         publishes=(*_FIT, "continuation"),
     ),
     Step(
@@ -116,7 +116,7 @@ _DECLARED = (
         when=lambda config: config.method.name in ("stokes", "hotine"),
         settings=("method",),
         unread=_idle_method_keys,
-        version=3,
+        version=4,
         publishes=(*_FIT, "gridding", "integration"),
     ),
     Step(

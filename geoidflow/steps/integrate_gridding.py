@@ -8,8 +8,8 @@ import scipy.ndimage
 import xarray as xr
 
 from geoidflow.config.run import Config
-from geoidflow.continuation import covariance
 from geoidflow.continuation.prior import Prior
+from geoidflow.continuation.sites import FIELD
 from geoidflow.continuation.system import Targets
 from geoidflow.errors import InputError
 from geoidflow.handovers.grids import Dem
@@ -85,7 +85,7 @@ def grid_residuals(
     fields = (field[north.fine, east.fine] for field in (sea_level, ground, near))
     sea_level, ground, near = (np.ascontiguousarray(field) for field in fields)
     prior = done.inversion.estimate.prior.scaled(1 / done.alpha)
-    shared = float(np.median(done.inversion.estimate.sites[:, covariance.FIELD]) ** 2)
+    shared = float(np.median(done.inversion.estimate.sites[:, FIELD]) ** 2)
     return Gridded(
         lon[east.fine], lat[north.fine], sea_level, ground, near, far, fit, prior, shared
     )

@@ -94,7 +94,7 @@ def _solved(config: Config, done: Adjustment) -> _Lines:
     spread = np.bincount(line, centred**2)
     slope = np.bincount(line, centred * offset) / np.where(spread > 0, spread, np.inf)
     with single_threaded_blas():
-        error, share = done.inversion.whitening.lines(done.alpha).errors()
+        error, share = done.inversion.preconditioners(done.alpha).line_errors()
     return _Lines(label, group, counts, mean - slope * middle, error, slope * size, share * size)
 
 

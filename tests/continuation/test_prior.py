@@ -6,6 +6,7 @@ from scipy.integrate import quad
 from scipy.special import j0
 
 from geoidflow.continuation import covariance
+from geoidflow.continuation import sites as columns
 from geoidflow.continuation.fft_operator import PlaneGrid
 from geoidflow.continuation.kelvin import Image
 from geoidflow.continuation.long_waves import plane_waves
@@ -74,10 +75,10 @@ def test_the_operator_holds_the_errors_of_the_model_below_it():
 
 
 def test_shared_errors_are_drawn_as_they_are_weighed_and_as_they_were_estimated():
-    random, sites = np.random.default_rng(0), np.zeros((40, covariance.COLUMNS))
-    sites[:, :2], sites[:, covariance.GROUP] = random.uniform(0, 150e3, (40, 2)), np.arange(40) % 2
-    sites[:, covariance.OFFSET], sites[:, covariance.FIELD] = 0.5, 1
-    sites[:, covariance.TERRAIN] = random.uniform(-1, 1, 40)
+    random, sites = np.random.default_rng(0), np.zeros((40, columns.COLUMNS))
+    sites[:, :2], sites[:, columns.GROUP] = random.uniform(0, 150e3, (40, 2)), np.arange(40) % 2
+    sites[:, columns.OFFSET], sites[:, columns.FIELD] = 0.5, 1
+    sites[:, columns.TERRAIN] = random.uniform(-1, 1, 40)
     shared, matrix = SharedErrors(sites), np.zeros((40, 40))
     shared.add_to(matrix)
     assert np.array([shared.product(unit) for unit in np.eye(40)]) == pytest.approx(matrix)

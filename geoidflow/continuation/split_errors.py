@@ -1,0 +1,86 @@
+"""Error variances in two parts, for a fraction of what simulated surveys cost at full size.
+
+Long waves make most of the geoid's error, and a coarse grid holds them: simulated surveys are
+solved there. The short bands have a short reach, so the nearest stations tell their error.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geoidflow.continuation.coarse import CellMeans
+from geoidflow.continuation.covariance import Bands, conditional_rows, point_variances
+from geoidflow.continuation.fft_operator import PlaneGrid
+from geoidflow.continuation.fft_system import FftSystem
+from geoidflow.continuation.options import Options
+from geoidflow.continuation.prior import Prior
+from geoidflow.continuation.sites import COLUMNS, OFFSET, STRENGTH, X, Y, Z, set_functionals
+from geoidflow.continuation.system import Rows, Targets
+from geoidflow.numerics.arrays import Booleans, Floats
+from geoidflow.parallel.chunks import share_among_threads
+
+# The short bands' potential is at most this share of the smaller errors. Splitting then overstates
+# those by under a tenth; at twice the share, by a fifth.
+_SHORT_SHARE = 0.6
+_FIRST_ERROR = 0.25  # m²/s², from which the search for the split starts
+_TRIAL_SAMPLES = 4
+_CELLS_PER_DEPTH = 4  # of the first long band
+_MOST_CELLS = 1_000_000
+_NEIGHBOURS = 15
+_BATCH = 2048  # nodes to a thread at a time
+
+
+def split_variances(
+    rows: Rows, prior: Prior, grid: PlaneGrid, options: Options, targets: Targets
+) -> Floats:
+    """At the targets, for a ``prior`` that is already divided by alpha."""
+    at_floor = np.zeros((1, COLUMNS))
+    at_floor[:, STRENGTH] = 1
+    sizes = np.sqrt(
+        [point_variances(prior.bands(prior.depths <= d), at_floor)[0] for d in prior.depths]
+    )
+    # Bands that no grid can hold are short whatever their size, and the last is always long.
+    sizes[prior.depths < _CELLS_PER_DEPTH * np.sqrt(grid.area / _MOST_CELLS)], sizes[-1] = 0, np.inf
+    is_long = sizes > _SHORT_SHARE * _FIRST_ERROR
+    system = _coarse_system(rows, prior, is_long, grid, options, targets)
+    while sizes[~is_long].any() and not targets.functional.any():
+        trial = system.sampled(1.0, options.modification_degree, targets, _TRIAL_SAMPLES)
+        too_large = sizes > _SHORT_SHARE * np.sqrt(np.quantile(trial, 0.25))
+        if not too_large[~is_long].any():
+            break
+        is_long = too_large
+        system = _coarse_system(rows, prior, is_long, grid, options, targets)
+    total = system.variances(1.0, options.modification_degree, targets)
+    return total if is_long.all() else total + _from_nearest(rows, prior.bands(~is_long), targets)
+
+
+def _coarse_system(
+    rows: Rows, prior: Prior, is_long: Booleans, grid: PlaneGrid, options: Options, targets: Targets
+) -> FftSystem:
+    cell = prior.depths[is_long].min() / _CELLS_PER_DEPTH
+    means, coarse = CellMeans(rows, cell / 2, prior, is_long), PlaneGrid.covering(grid, cell)
+    return FftSystem(means.with_contrasts(), means.prior, targets.frame, coarse, options)
+
+
+def _from_nearest(rows: Rows, short: Prior, targets: Targets) -> Floats:
+    """The variance of the short bands, given the stations nearest to each target."""
+    image, surfaces = targets.image, targets.shape[0]
+    tree = KDTree(rows.sites[:, [X, Y]], balanced_tree=False, compact_nodes=False)
+    result, wanted = np.empty(image.x.size), range(1, min(_NEIGHBOURS, tree.n) + 1)
+    nodes, bands = np.arange(result.size).reshape(surfaces, -1), Bands.resembling(short)
+
+    def fill(first: int) -> None:
+        batch = nodes[:, first : first + _BATCH]
+        at, places = batch.ravel(), np.column_stack([image.x[batch[0]], image.y[batch[0]]])
+        used, near = np.unique(tree.query(places, wanted)[1], return_inverse=True)
+        asked = np.zeros((at.size, COLUMNS))
+        asked[:, X], asked[:, Y], asked[:, Z] = image.x[at], image.y[at], image.z[at] - short.floor
+        asked[:, STRENGTH] = short.strength_at(image.x[at], image.y[at])
+        set_functionals(asked, tuple(column[at] for column in targets.weights))
+        sites, noise = np.vstack([rows.sites[used], asked]), np.r_[rows.noise[used], 0.0 * at]
+        sites[:, OFFSET:] = 0
+        near = np.tile(near.reshape(len(places), -1), (surfaces, 1))
+        members = np.column_stack([near, used.size + np.arange(at.size)]).astype(np.int32)
+        result[at] = conditional_rows(bands, sites, noise, members)[:, -1] ** -2
+
+    share_among_threads(fill, range(0, nodes.shape[1], _BATCH))
+    return result.reshape(targets.shape)
