@@ -15,7 +15,13 @@ from geoidflow.formats.coefficients import read_model
 from geoidflow.formats.netcdf import write_netcdf
 from geoidflow.harmonics.model import GravityModel
 from geoidflow.harmonics.synthesis import gravity_field, gravity_grid
-from geoidflow.numerics.arrays import ARC_SECOND, MGAL, NEWTON_CONSTANT, ROCK_DENSITY, Floats
+from geoidflow.numerics.arrays import (
+    ARC_SECOND,
+    MGAL,
+    ROCK_DENSITY,
+    Floats,
+    plate_attraction,
+)
 from geoidflow.reference.ellipsoid import named_ellipsoid
 from geoidflow.reference.grids import make_grid, sample_grid
 from geoidflow.reference.heights import atmospheric_correction, geopotential_of_normal_height
@@ -119,7 +125,7 @@ def _terrain(truth: GravityModel) -> xr.DataArray:
         gravity_grid(truth.truncated(degree), ELLIPSOID, lon, lat, 600.0)["gravity"].values
         for degree in (2190, 360, 60)
     )
-    plate = 2 * np.pi * NEWTON_CONSTANT * ROCK_DENSITY
+    plate = plate_attraction(ROCK_DENSITY)
     height = 500 + (full - smooth) / plate + (smooth - long) / plate / 2
     return make_grid(np.round(80 + np.logaddexp(0, (height - 80) / 50) * 50), lon, lat)
 

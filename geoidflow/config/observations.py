@@ -1,6 +1,5 @@
 """One entry of ``observations``."""
 
-import math
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -11,7 +10,7 @@ from geoidflow.config.frame import EllipsoidChoice
 from geoidflow.config.inputs import FileInput
 from geoidflow.config.quantities import GRAVITY, QUANTITIES, HeightKind, Quantity
 from geoidflow.formats.units import find_unit
-from geoidflow.numerics.arrays import NEWTON_CONSTANT, ROCK_DENSITY
+from geoidflow.numerics.arrays import ROCK_DENSITY, plate_attraction
 from geoidflow.reference.normal_formulas import NormalFormula
 
 QuantityName: TypeAlias = Literal[*QUANTITIES]  # type: ignore[valid-type]
@@ -105,7 +104,7 @@ class Observations(ReferenceKeys, FileInput):
     def plate(self) -> float:
         """The attraction that was taken from its values for each metre of height, in 1/s²."""
         density = (self.density or ROCK_DENSITY) * bool(self.quantity == "bouguer_anomaly")
-        return 2 * math.pi * NEWTON_CONSTANT * density
+        return plate_attraction(density)
 
     @property
     def linear_gradient(self) -> float | None:

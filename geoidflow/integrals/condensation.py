@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from geoidflow.integrals.sphere import Sphere
-from geoidflow.numerics.arrays import NEWTON_CONSTANT, Floats
+from geoidflow.numerics.arrays import Floats, plate_attraction
 
 
 def terrain_correction(sphere: Sphere, height: Floats, density: float, terms: int = 2) -> Floats:
@@ -22,7 +22,7 @@ def terrain_correction(sphere: Sphere, height: Floats, density: float, terms: in
             rest = power - part
             share = (-height) ** rest / math.factorial(part) / math.factorial(rest)
             total += share * gradient
-    return 2 * math.pi * NEWTON_CONSTANT * density * total
+    return plate_attraction(density) * total
 
 
 def indirect_potential(sphere: Sphere, height: Floats, density: float, terms: int = 4) -> Floats:
@@ -34,7 +34,7 @@ def indirect_potential(sphere: Sphere, height: Floats, density: float, terms: in
     for power in range(terms + 1, 1, -1):  # Horner's scheme
         total += height**power / math.factorial(power)
         total = _gradient(sphere, total, 1 if power > 2 else 0)
-    return -2 * math.pi * NEWTON_CONSTANT * density * total
+    return -plate_attraction(density) * total
 
 
 def _gradient(sphere: Sphere, fields: Floats, times: int) -> Floats:

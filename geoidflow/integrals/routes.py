@@ -3,7 +3,6 @@
 Gravity is in m/s² and of the kind that the kernel takes. Heights are ellipsoidal, in metres.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ from geoidflow.integrals.cells import Cell
 from geoidflow.integrals.convolution import Kernel
 from geoidflow.integrals.kernels import IntegralKernel
 from geoidflow.integrals.sphere import Sphere
-from geoidflow.numerics.arrays import NEWTON_CONSTANT, Floats
+from geoidflow.numerics.arrays import Floats, plate_attraction
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +98,7 @@ def helmert(
     ground follows the mean of gravity at its two ends.
     """
     below = continued(sphere, gravity, ground - sea_level, sphere.radius, order)
-    plate = 2 * math.pi * NEWTON_CONSTANT * layer
+    plate = plate_attraction(layer)
     condensed = sphere.radius * sphere.mean(_Newton(), plate)
     curvature = (0.5 if kernel.formula == "hotine" else -1.5) * condensed / sphere.radius
     cogeoid = sphere.radius * sphere.mean(kernel, below + plate + curvature)

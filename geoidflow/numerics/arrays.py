@@ -1,6 +1,6 @@
 """Array types and constants that the whole library shares."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.integer[Any]]
 Booleans: TypeAlias = NDArray[np.bool_]
+Density = TypeVar("Density", bound=float | Floats)
 
 MGAL = 1e-5  # m/s²
 ARC_SECOND = np.pi / 648_000
@@ -15,6 +16,11 @@ EOTVOS = 1e-9  # 1/s²
 MEAN_RADIUS = 6_371_008.8  # m
 ROCK_DENSITY = 2670.0  # kg/m³
 NEWTON_CONSTANT = 6.6743e-11  # m³/(kg s²), CODATA 2018
+
+
+def plate_attraction(density: Density) -> Density:
+    """2πGρ: the attraction of a Bouguer plate in m/s² per metre of its thickness."""
+    return cast(Density, 2 * np.pi * NEWTON_CONSTANT * density)
 
 
 def flat_floats(*values: ArrayLike) -> tuple[Floats, ...]:

@@ -106,6 +106,12 @@ def share_among_threads(function: Callable[[Item], None], items: Sequence[Item])
         _on_threads(operator.call, function, items)
 
 
+def row_bands(shape: tuple[int, ...]) -> list[slice]:
+    """Bands of a grid's rows that stay in the processor's cache, whatever the chunk size."""
+    rows = max(65_536 // shape[1], 8)
+    return [slice(first, first + rows) for first in range(0, shape[0], rows)]
+
+
 def as_task(function: Callable[[Shared, Item], Outcome], shared: Shared, item: Item) -> Outcome:
     """Call the function as one of many tasks, so that it starts no threads of its own."""
     _thread.inside_task = True

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geoidflow.numerics.arrays import MGAL, NEWTON_CONSTANT, Floats
+from geoidflow.numerics.arrays import MGAL, Floats, plate_attraction
 from geoidflow.reference.ellipsoid import Ellipsoid
 
 
@@ -36,7 +36,7 @@ def mean_plumb_line_gravity(
 
     It is the familiar g + 0.0424 mGal/m × H for a density of 2670 kg/m³.
     """
-    gradient = gravity * ellipsoid.gravity_decay(lat, 0.0) - 4 * np.pi * NEWTON_CONSTANT * density
+    gradient = gravity * ellipsoid.gravity_decay(lat, 0.0) - 2 * plate_attraction(density)
     return gravity + gradient * height / 2
 
 

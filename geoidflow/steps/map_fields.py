@@ -10,7 +10,7 @@ from geoidflow.handovers.base import Handover
 from geoidflow.handovers.grids import Dem, Nodes, SolvedNodes, Surfaces
 from geoidflow.handovers.notes import notes_of
 from geoidflow.handovers.stations import ReducedStations
-from geoidflow.numerics.arrays import MEAN_RADIUS, NEWTON_CONSTANT, Floats
+from geoidflow.numerics.arrays import MEAN_RADIUS, NEWTON_CONSTANT, Floats, plate_attraction
 from geoidflow.reference.functionals import KINDS, Kind
 from geoidflow.reference.grids import grid_steps, node_coordinates, sample_grid
 from geoidflow.steps.gravity_at_points import FUNCTIONALS, UNITS, Solved, gravity_at
@@ -56,7 +56,7 @@ def _plate(config: Config, terrain: Dem, lon: Floats, lat: Floats) -> Floats | f
         return 0.0
     floor = sample_grid(terrain.elevation, lon, lat, to_cell_edges=True)
     water = SEA_WATER_DENSITY * (config.terrain.below_sea_level == "sea") * (floor < 0)
-    return np.asarray(2 * np.pi * NEWTON_CONSTANT * (config.terrain.density - water) * floor)
+    return np.asarray(plate_attraction(config.terrain.density - water) * floor)
 
 
 def _errors(solved: Solved, points: tuple[Floats, Floats, Floats]) -> dict[str, Floats]:

@@ -1,6 +1,5 @@
 """Read and check the DEM, and a density grid if there is one."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,7 @@ from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import Booleans
 from geoidflow.reference.grids import grid_footprint, grid_steps, make_grid, sample_grid
 from geoidflow.reference.window import Window
-from geoidflow.terrain.body import SEA_WATER_DENSITY, Cover, TerrainBody, residual_terrain
+from geoidflow.terrain.body import SEA_WATER_DENSITY, Cover, TerrainBody, kept_terrain
 
 _HIGHEST_SHORE = 50.0  # m, of the lowest cell along a coast
 _COVERS = ("ice", "lakes")  # from the top down
@@ -57,7 +56,7 @@ def terrain_body(config: Config, terrain: Dem, degree: int) -> TerrainBody | Non
     if config.terrain is None:
         return None
     density = config.terrain.density
-    body = residual_terrain(
+    return kept_terrain(
         terrain.elevation,
         config.datum.level_ellipsoid(),
         degree,
@@ -68,8 +67,8 @@ def terrain_body(config: Config, terrain: Dem, degree: int) -> TerrainBody | Non
             for name in _COVERS
             if name in terrain
         ],
+        shared_degree=min(degree, tuning.MODEL_DEGREE),
     )
-    return replace(body, shared_degree=min(degree, tuning.MODEL_DEGREE))
 
 
 def _check_covers(path: Path, footprint: Window, region: Window) -> None:

@@ -1,23 +1,31 @@
 """The residual terrain as one fixed body."""
 
-from collections.abc import Sequence
+import copy
+import hashlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 import xarray as xr
 
-from geoidflow.continuation.solution import Solution
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, ROCK_DENSITY, Floats
+from geoidflow.parallel.chunks import row_bands, share_among_threads
 from geoidflow.reference.ellipsoid import Ellipsoid
 from geoidflow.reference.grids import grid_steps, sample_grid
 from geoidflow.terrain.kernels import Cells, Tree, build_tree
-from geoidflow.terrain.long_waves import long_waves
+from geoidflow.terrain.long_waves import TabulatedField, long_waves
 
 SEA_WATER_DENSITY = 1030.0
+# A larger body is built anew in each step: that takes little beside its sums, and the solve
+# between the steps needs the memory.
+_MOST_CELLS_KEPT = 2_000_000
+
+_kept: dict[tuple[object, ...], "TerrainBody"] = {}
 
 
 class Cover(NamedTuple):
@@ -97,14 +105,15 @@ class TerrainBody:
         return build_tree(self.cells)
 
     @cached_property
-    def shared_field(self) -> Solution:
+    def shared_field(self) -> TabulatedField:
         """Its field up to ``shared_degree``, by height above sea level."""
         fields = []
         for body in (self, *self.layers):
             densities = (np.asarray(body.density), body.water_density)
             surfaces = (body.elevation, body.smooth.values)
             fields.append(long_waves(surfaces, densities, self.ellipsoid, self.shared_degree))
-        return replace(fields[0], parts=[part for field in fields for part in field.parts])
+        whole = replace(fields[0], parts=[part for field in fields for part in field.parts])
+        return TabulatedField(whole, self.elevation, self.shared_degree)
 
 
 def residual_terrain(
@@ -121,17 +130,67 @@ def residual_terrain(
     What is filtered is each column's mass, so the body holds no long waves along coasts or
     where the density changes.
     """
-    rock, heights = np.asarray(density), elevation.values
-    columns = (rock - water_density * (heights < 0)) * heights
-    for cover in covers:
-        columns += (cover.density - rock) * cover.thickness
-    mass = _low_pass(elevation.copy(data=columns), degree)
-    smooth = elevation.copy(data=mass / (rock - water_density * (mass < 0)))
-    return TerrainBody(elevation, smooth, ellipsoid, density, water_density, covers=covers)
+    heights = elevation.values
+    rock = np.broadcast_to(np.asarray(density), heights.shape)
+
+    def mass_of(rows: slice) -> Floats:
+        mass: Floats = (rock[rows] - water_density * (heights[rows] < 0)) * heights[rows]
+        for cover in covers:
+            mass += (cover.density - rock[rows]) * np.broadcast_to(cover.thickness, rock.shape)[
+                rows
+            ]
+        return mass
+
+    waves, smooth = _long_waves_along_rows(elevation, mass_of, degree), np.empty(heights.shape)
+
+    def fill(rows: slice) -> None:
+        mass = scipy.fft.idct(waves[rows], n=heights.shape[1])
+        smooth[rows] = mass / (rock[rows] - water_density * (mass < 0))
+
+    share_among_threads(fill, row_bands(heights.shape))
+    surface = elevation.copy(data=smooth)
+    return TerrainBody(elevation, surface, ellipsoid, density, water_density, covers=covers)
 
 
-def _low_pass(grid: xr.DataArray, degree: int) -> Floats:
-    """Taper about the degree. Mirrored edges keep a narrow DEM free of steps."""
+def kept_terrain(
+    elevation: xr.DataArray,
+    ellipsoid: Ellipsoid,
+    degree: int,
+    *,
+    density: float | xr.DataArray,
+    water_density: float,
+    covers: Sequence[Cover],
+    shared_degree: int,
+) -> TerrainBody:
+    """As :func:`residual_terrain`. The last body is kept, with its tree, for the next step."""
+
+    def build(
+        dem: xr.DataArray, rock: float | xr.DataArray, layers: Sequence[Cover]
+    ) -> TerrainBody:
+        body = residual_terrain(
+            dem, ellipsoid, degree, density=rock, water_density=water_density, covers=layers
+        )
+        return replace(body, shared_degree=shared_degree)
+
+    if elevation.size > _MOST_CELLS_KEPT:
+        return build(elevation, density, covers)
+    arrays = [elevation, elevation["lon"], elevation["lat"], density, *chain.from_iterable(covers)]
+    digests = (hashlib.sha256(np.ascontiguousarray(a, float).data).digest() for a in arrays)
+    key = (ellipsoid, degree, water_density, shared_degree, *digests)
+    if (body := _kept.get(key)) is None:
+        body = build(*copy.deepcopy((elevation, density, covers)))  # the caller's may change
+        _kept.clear()
+        _kept[key] = body
+    return body
+
+
+def _long_waves_along_rows(
+    grid: xr.DataArray, values_of: Callable[[slice], Floats], degree: int
+) -> Floats:
+    """Each row's cosine series, tapered about the degree in both directions.
+
+    Mirrored edges keep a narrow DEM free of steps.
+    """
     lon_step, lat_step = np.radians(grid_steps(grid))
     rows, columns = grid.shape
     width = MEAN_RADIUS * lon_step * np.cos(np.radians(grid["lat"].values.mean()))
@@ -140,6 +199,11 @@ def _low_pass(grid: xr.DataArray, degree: int) -> Floats:
     top = (1 + tuning.BODY_TAPER / 2) * degree
     east, north = east[east < top], north[north < top]
     taper = np.clip((np.hypot(east, north[:, None]) / degree - 1) / tuning.BODY_TAPER + 0.5, 0, 1)
-    kept = scipy.fft.dct(scipy.fft.dct(grid.values, axis=1)[:, : east.size], axis=0)[: north.size]
-    kept *= np.cos(np.pi / 2 * taper) ** 2
-    return np.asarray(scipy.fft.idct(scipy.fft.idct(kept, n=rows, axis=0), n=columns, axis=1))
+    waves = np.empty((rows, east.size))
+
+    def fill(band: slice) -> None:
+        waves[band] = scipy.fft.dct(values_of(band))[:, : east.size]
+
+    share_among_threads(fill, row_bands(grid.shape))
+    kept = scipy.fft.dct(waves, axis=0)[: north.size] * np.cos(np.pi / 2 * taper) ** 2
+    return np.asarray(scipy.fft.idct(kept, n=rows, axis=0))

@@ -5,7 +5,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoidflow.numerics import tuning
-from geoidflow.numerics.arrays import NEWTON_CONSTANT, Booleans, Floats, Integers, flat_floats
+from geoidflow.numerics.arrays import (
+    NEWTON_CONSTANT,
+    Booleans,
+    Floats,
+    Integers,
+    flat_floats,
+    plate_attraction,
+)
 from geoidflow.parallel.chunks import map_points
 from geoidflow.reference.functionals import WEIGHTS, Functional
 from geoidflow.reference.grids import grid_footprint, grid_steps, sample_grid
@@ -13,7 +20,7 @@ from geoidflow.terrain import kernels
 from geoidflow.terrain.body import TerrainBody
 from geoidflow.terrain.kernels import AS_IS, BEND_BOTH, BEND_SMOOTH, Cells, Tree, sum_body
 
-_FUNCTIONALS = {"potential": Functional.POTENTIAL, "attraction": Functional.DISTURBANCE}
+_FIELDS = ("potential", "attraction")
 _COMPONENTS = {"east": kernels.WESTWARD, "north": kernels.SOUTHWARD, "up_up": kernels.GRADIENT}
 
 
@@ -46,10 +53,7 @@ def terrain_effect(
     """
     lon, lat, height, grounded = flat_floats(lon, lat, height, on_ground)
     height, bending = _placed(body, lon, lat, height, grounded > 0, rough)
-    field = _sum(body, lon, lat, height, bending) + _harmonic_correction(body, lon, lat, height)
-    for index, functional in enumerate(_FUNCTIONALS.values()):
-        field[index] -= _shared(body, functional, lon, lat, height)
-    return _as_dataset(field)
+    return _as_dataset(_field(body, lon, lat, height, bending))
 
 
 def terrain_functionals(
@@ -75,21 +79,23 @@ def terrain_functionals(
             result[at] -= weight * pull[1]
             if derivative != "up_up":  # the kernel's gradient is that of the harmonic field
                 result[at] += weight * _slope_terms(body, lon, lat, height, derivative)
-        result[at] -= _shared(body, Functional(code), lon, lat, height)
+        if body.shared_degree:
+            result[at] -= body.shared_field.solution.evaluate(Functional(code), lon, lat, height)
     return result
 
 
 def terrain_potential(body: TerrainBody, lon: Floats, lat: Floats, height: Floats) -> Floats:
     """The potential of :func:`terrain_effect` alone, which needs no bending."""
-    newton: Floats = newton_effect(body, lon, lat, height)["potential"].values
-    shared = _shared(body, Functional.POTENTIAL, lon, lat, height)
-    return newton + _harmonic_correction(body, lon, lat, height)[0] - shared
+    lon, lat, height = flat_floats(lon, lat, height)
+    potential: Floats = _field(body, lon, lat, height, np.full(lon.size, float(AS_IS)))[0]
+    return potential
 
 
-def _shared(
-    body: TerrainBody, functional: Functional, lon: Floats, lat: Floats, height: Floats
-) -> Floats | float:
-    return body.shared_field.evaluate(functional, lon, lat, height) if body.shared_degree else 0.0
+def _field(body: TerrainBody, lon: Floats, lat: Floats, height: Floats, bending: Floats) -> Floats:
+    field = _sum(body, lon, lat, height, bending) + _harmonic_correction(body, lon, lat, height)
+    if body.shared_degree:
+        field -= body.shared_field.field(lon, lat, height)
+    return field
 
 
 def _placed(
@@ -140,8 +146,8 @@ def _harmonic_correction(
     )
     for density, surface in layers:
         depth = np.nan_to_num(np.maximum(surface - height, 0))
-        potential -= 2 * np.pi * NEWTON_CONSTANT * density * depth**2
-        attraction -= 4 * np.pi * NEWTON_CONSTANT * density * depth
+        potential -= plate_attraction(density) * depth**2
+        attraction -= 2 * plate_attraction(density) * depth
     return potential, attraction
 
 
@@ -192,9 +198,9 @@ def _sum(
     order = kernels.walking_order(row.astype(np.int64), column.astype(np.int64))
     names = ("lon", "lat", "height", "bending", "row", "column")
     inputs = {name: axis[order] for name, axis in zip(names, [*points, row, column], strict=True)}
-    found = map_points(_sum_block, (cells, body.tree, component), inputs, tuple(_FUNCTIONALS))
+    found = map_points(_sum_block, (cells, body.tree, component), inputs, _FIELDS)
     total = np.empty((2, lon.size))
-    for index, name in enumerate(_FUNCTIONALS):
+    for index, name in enumerate(_FIELDS):
         total[index, order] = found[name].values
     for layer in body.layers:
         # Where the DEM is bent to a station, the ice or the lake moves with it.
@@ -208,4 +214,4 @@ def _sum_block(shared: tuple[Cells, Tree, int], points: Floats) -> Floats:
 
 
 def _as_dataset(field: Floats) -> xr.Dataset:
-    return xr.Dataset({name: ("point", row) for name, row in zip(_FUNCTIONALS, field, strict=True)})
+    return xr.Dataset({name: ("point", row) for name, row in zip(_FIELDS, field, strict=True)})

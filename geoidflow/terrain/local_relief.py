@@ -13,7 +13,13 @@ import scipy.ndimage
 from scipy.spatial import KDTree
 
 from geoidflow.numerics import tuning
-from geoidflow.numerics.arrays import MEAN_RADIUS, NEWTON_CONSTANT, Booleans, Floats
+from geoidflow.numerics.arrays import (
+    MEAN_RADIUS,
+    Booleans,
+    Floats,
+    plate_attraction,
+)
+from geoidflow.parallel.chunks import worker_count
 from geoidflow.reference.grids import grid_steps, sample_grid
 from geoidflow.terrain.body import TerrainBody
 
@@ -48,7 +54,7 @@ def local_relief(body: TerrainBody, lon: Floats, lat: Floats, height: Floats) ->
     parts = [np.sqrt(np.maximum(variance, 0)), at_stations(relief), height - at_stations(ground)]
     finest = (ground - scipy.ndimage.uniform_filter(ground, 3)) ** 2 / np.sqrt(lon_step * lat_step)
     parts.append(at_stations(scipy.ndimage.uniform_filter(finest, 2 * (size // 6).clip(1) + 1)))
-    plate = 2 * np.pi * NEWTON_CONSTANT * body.density_at(lon, lat)
+    plate = plate_attraction(body.density_at(lon, lat))
     return Relief(*(plate * np.nan_to_num(part) for part in parts))
 
 
@@ -88,6 +94,7 @@ def dem_misfit(
     if counts.any():
         positions = body.ellipsoid.cartesian(lon[counts], lat[counts], 0.0)
         wanted = range(1, min(12, len(positions)) + 1)
-        near = KDTree(positions, balanced_tree=False).query(positions, wanted)[1]
+        tree = KDTree(positions, balanced_tree=False)
+        near = tree.query(positions, wanted, workers=worker_count())[1]
         misfit[counts] = np.sqrt(np.pi / 2) * np.abs(unresolved[counts])[near].mean(axis=1)
     return misfit

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from geoidflow.reference.ellipsoid import GRS80
+from geoidflow.reference.functionals import Functional
 from geoidflow.reference.grids import make_grid
 from geoidflow.terrain.body import residual_terrain
 from geoidflow.terrain.effects import terrain_effect, terrain_potential
@@ -32,3 +33,15 @@ def test_ridges_have_the_potential_of_their_vertical_moment_and_it_is_left_to_th
     )
     pull = (terrain_effect(body, *points) - removed)["attraction"].values
     assert pull == pytest.approx((below - above) / 100, rel=0.01)
+
+
+def test_the_table_gives_the_waves_that_it_was_made_from():
+    lon, lat = np.arange(5, 9, 0.05), np.arange(60, 63, 0.05)
+    random = np.random.default_rng(0)
+    dem = make_grid(random.uniform(0, 3000, (lat.size, lon.size)), lon, lat)
+    shared = replace(residual_terrain(dem, GRS80, 360), shared_degree=360).shared_field
+    points = random.uniform([4.5, 59.5, -3000], [9.5, 63.5, 12_000], (500, 3)).T
+    functionals = (Functional.POTENTIAL, Functional.DISTURBANCE)
+    for found, functional in zip(shared.field(*points), functionals, strict=True):
+        expected = shared.solution.evaluate(functional, *points)
+        assert found == pytest.approx(expected, abs=2e-3 * np.abs(expected).max())

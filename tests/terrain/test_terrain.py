@@ -7,7 +7,7 @@ import xarray as xr
 from geoidflow.parallel.chunks import CHUNK_SIZE_KEY
 from geoidflow.reference.ellipsoid import GRS80, Ellipsoid
 from geoidflow.reference.grids import make_grid, node_coordinates
-from geoidflow.terrain.body import TerrainBody, residual_terrain
+from geoidflow.terrain.body import Cover, TerrainBody, kept_terrain, residual_terrain
 from geoidflow.terrain.effects import newton_effect, terrain_effect
 
 G, RADIUS = 6.6743e-11, 6371000.0
@@ -195,3 +195,19 @@ def test_tall_columns_on_small_cells_equal_their_prism():
     for name, field, scale in (("potential", "potential", 1), ("attraction", "g_z", 1e5)):
         expected = harmonica.prism_gravity((x, y, z), prism, 2670, field, parallel=False)
         assert scale * effect[name].values == pytest.approx(expected, abs=5e-4 * expected.max())
+
+
+def test_a_body_is_kept_until_anything_in_it_changes():
+    def kept(dem, degree=360, density=2670.0, ice=10.0):
+        covers = [Cover(np.full(dem.shape, ice), 917.0)]
+        options = {"density": density, "water_density": 0.0, "covers": covers, "shared_degree": 0}
+        return kept_terrain(dem, GRS80, degree, **options)
+
+    dem = hills(45, 0.02)
+    assert kept(dem) is kept(dem.copy())
+    for change in ({"degree": 300}, {"density": 2500.0}, {"ice": 11.0}):
+        assert kept(dem) is not kept(dem, **change)
+    assert kept(dem) is not kept(hills(46, 0.02))
+    first = kept(dem)
+    dem[3, 4] += 1
+    assert kept(dem).elevation[3, 4] == first.elevation[3, 4] + 1
