@@ -2,8 +2,8 @@
 
 The recursion runs on (radius/r)^(n-m) P_nm / cos^m φ, scaled by 2^-930 (Holmes and Featherstone
 2002), which stays in range at every latitude up to degree 2700. Parallels advance together in
-lanes, so that the compiler vectorises across them, and one matrix product per run of degrees
-forms all the wanted sums.
+lanes. The first three complex sums stay in registers beside the recursion, and any others read
+its functions again, two at a time.
 """
 
 import math
@@ -15,13 +15,15 @@ from numpy.typing import NDArray
 
 from geoidflow.harmonics.model import GravityModel
 from geoidflow.numerics.arrays import Floats
-from geoidflow.numerics.compiled import compiled, compiled_part
+from geoidflow.numerics.compiled import compiled_inner, compiled_part
+from geoidflow.numerics.lanes import LANES, Lanes, any_lane, load, magnitude, store, where
 from geoidflow.parallel.chunks import share_among_threads
 
-LANES = 16
-_RUN = 128  # degrees per matrix product: their functions stay in the first-level cache
+_RUN = 128  # degrees whose functions stay in the first-level cache
 _SCALE = 2.0**-930
-_TASK_SIZE = 12_000_000  # parallels times degree squared: about 15 ms
+_TASK_SIZE = 30_000_000  # parallels times degree squared: about 5 ms
+# Beyond the order growth·n + _SPARE_ORDERS, the functions of degree n are exponentially small.
+_SPARE_ORDERS = 60
 
 
 class _Parallels(NamedTuple):
@@ -29,20 +31,24 @@ class _Parallels(NamedTuple):
     second: Floats
     shrink: Floats  # of the scale, from one order to the next
     unscale: Floats
-    last_order: Floats
+    growth: Floats
+
+
+class _Roots(NamedTuple):
+    whole: Floats  # √n
+    inverse: Floats  # 1/√n
+    advance: Floats  # the parts of the recursion's factors that depend on the degree alone
+    retreat: Floats
 
 
 class _Scratch(NamedTuple):
     """Made outside the kernel, where each array expression would add a second of compiling."""
 
-    root: Floats
-    inverse_root: Floats
     advance: Floats
     retreat: Floats
-    terms: Floats
+    terms: Floats  # of each real sum, by degree
     functions: Floats
-    part: Floats
-    total: Floats
+    totals: Floats
 
 
 def order_sums(
@@ -58,25 +64,29 @@ def order_sums(
     ratio = model.radius / np.pad(radius, padding, mode="edge")
     angle = np.pad(latitude, padding, mode="edge")
     size, kinds = model.max_degree + 1, weights.shape[0] + lowered
-    root, cos_lat = np.sqrt(np.arange(2 * size + 4.0)), np.cos(angle)
     parallels = _Parallels(
         first=ratio * np.sin(angle),
         second=ratio * ratio,
-        shrink=ratio * cos_lat,
+        shrink=ratio * np.cos(angle),
         unscale=model.gm / model.radius * ratio / _SCALE,
-        # Beyond this order the functions have not left their exponentially small range.
-        last_order=1.05 * size * np.abs(cos_lat) + 0.03 * size + 60,
+        growth=1.05 * np.abs(np.cos(angle)) + 0.03,
     )
-    shapes: list[tuple[int, ...]] = [(size + 1,), (size + 1,), (size, 2 * kinds), (_RUN + 2, LANES)]
-    shapes += [(2 * kinds, LANES)] * 2
-    inverse_root = 1 / np.maximum(root, 1.0)
+    root, degree = np.sqrt(np.arange(2 * size + 4.0)), np.arange(size)
+    roots = _Roots(
+        whole=root,
+        inverse=1 / np.maximum(root, 1.0),
+        advance=np.sqrt(np.abs(4.0 * degree**2 - 1)),
+        retreat=np.sqrt((2 * degree + 1) / np.abs(2 * degree - 3)),
+    )
+    real_sums = 2 * max(kinds | 1, 3)
+    shapes = [(size,), (size,), (real_sums, size), (_RUN, LANES), (real_sums, LANES)]
     sums = np.zeros((ratio.size, kinds, size), dtype=np.complex128)
     cosine, sine, weights = map(np.ascontiguousarray, (model.cosine.T, model.sine.T, weights))
 
     def fill(orders: tuple[int, int]) -> None:
-        scratch = _Scratch(root, inverse_root, *(np.zeros(shape) for shape in shapes))
+        scratch = _Scratch(*(np.zeros(shape) for shape in shapes))
         own = parallels._replace(unscale=parallels.unscale.copy())
-        _sum_degrees(cosine, sine, weights, lowered, orders, own, scratch, sums)
+        _sum_degrees(cosine, sine, weights, orders, own, roots, scratch, sums.view(np.float64))
 
     share_among_threads(fill, _split_orders(size, ratio.size))
     if lowered:
@@ -90,108 +100,107 @@ def _split_orders(size: int, parallels: int) -> list[tuple[int, int]]:
     return list(pairwise(round(size * (1 - (1 - i / pieces) ** 0.5)) for i in range(pieces + 1)))
 
 
-@compiled
+@compiled_inner
 def _sum_degrees(
     cosine: Floats,
     sine: Floats,
     weights: Floats,
-    lowered: bool,
     orders: tuple[int, int],
     parallels: _Parallels,
+    roots: _Roots,
     scratch: _Scratch,
-    sums: NDArray[np.complex128],
+    sums: Floats,
 ) -> None:
-    first, second, shrink, unscale, last_order = parallels
-    root, inverse_root, advance, retreat, terms, functions, part, total = scratch
-    rows, kinds, size = sums.shape
-    flat, sectoral = functions.reshape(-1), _SCALE
+    rows, kinds, size = sums.shape[0], sums.shape[1], cosine.shape[0]
+    totals, sectoral = scratch.totals, _SCALE
     for m in range(orders[1]):
         if m > 0:
-            sectoral *= root[3] if m == 1 else root[2 * m + 1] * inverse_root[2 * m]
-            for row in range(rows):
-                smaller = unscale[row] * shrink[row]
-                unscale[row] = smaller if abs(smaller) > 1e-280 else 0.0
+            sectoral *= roots.whole[2 * m + 1] * roots.inverse[2 * m if m > 1 else 1]
+            for block in range(rows // LANES):
+                smaller = load(parallels.unscale, block) * load(parallels.shrink, block)
+                store(parallels.unscale, block, where(magnitude(smaller) > 1e-280, smaller, 0))
         if m < orders[0]:
             continue
         is_filled = False
-        for start in range(0, rows, LANES):
-            is_needed = False
-            for lane in range(LANES):
-                is_needed |= m <= last_order[start + lane]
-                functions[0, lane], functions[1, lane] = 0.0, sectoral
-            if not is_needed:
+        for block in range(rows // LANES):
+            is_needed = m <= load(parallels.growth, block) * size + _SPARE_ORDERS
+            if not any_lane(is_needed):
                 continue
             if not is_filled:
-                _fill_recursion(m, root, inverse_root, advance, retreat)
-                _fill_terms(m, cosine[m], sine[m], weights, lowered, advance, terms)
+                _fill_order(m, cosine[m], sine[m], weights, kinds, roots, scratch)
                 is_filled = True
+            _sum_order(m, sectoral, parallels, block, scratch)
             for k in range(2 * kinds):
-                for lane in range(LANES):
-                    total[k, lane] = terms[m, k] * sectoral
-            lanes = slice(start, start + LANES)
-            for low in range(m + 1, size, _RUN):
-                run = min(_RUN, size - low)
-                _recur(flat, run, advance[low:], retreat[low:], first[lanes], second[lanes])
-                np.dot(terms[low : low + run].T, functions[2 : run + 2], part)
-                for k in range(2 * kinds):
-                    for lane in range(LANES):
-                        total[k, lane] += part[k, lane]
-                for lane in range(LANES):
-                    functions[0, lane] = functions[run, lane]
-                    functions[1, lane] = functions[run + 1, lane]
+                unscaled = load(totals, k) * load(parallels.unscale, block)
+                store(totals, k, where(is_needed, unscaled, 0))
             for lane in range(LANES):
-                row = start + lane
-                if m <= last_order[row]:
-                    for k in range(kinds):
-                        sums[row, k, m] = complex(
-                            total[2 * k, lane] * unscale[row], total[2 * k + 1, lane] * unscale[row]
-                        )
+                for k in range(kinds):
+                    sums[block * LANES + lane, k, 2 * m] = totals[2 * k, lane]
+                    sums[block * LANES + lane, k, 2 * m + 1] = totals[2 * k + 1, lane]
 
 
 @compiled_part
-def _fill_recursion(
-    m: int, root: Floats, inverse_root: Floats, advance: Floats, retreat: Floats
+def _fill_order(
+    m: int, cosine: Floats, sine: Floats, weights: Floats, kinds: int, roots: _Roots, own: _Scratch
 ) -> None:
-    """P_n = advance[n] sin φ P_(n-1) - retreat[n] P_(n-2)."""
-    for n in range(m + 1, advance.size):
-        common = root[2 * n + 1] * inverse_root[n - m] * inverse_root[n + m]
-        advance[n] = common * root[2 * n - 1]
-        retreat[n] = common * root[n + m - 1] * root[n - m - 1] * inverse_root[abs(2 * n - 3)]
-
-
-@compiled_part
-def _fill_terms(
-    m: int,
-    cosine: Floats,
-    sine: Floats,
-    weights: Floats,
-    lowered: bool,
-    advance: Floats,
-    terms: Floats,
-) -> None:
-    size, kinds = cosine.size, weights.shape[0]
-    for n in range(m, size):
-        for k in range(kinds):
-            terms[n, 2 * k] = weights[k, n] * cosine[n]
-            terms[n, 2 * k + 1] = -weights[k, n] * sine[n]
-    if lowered:
+    """The terms, and the factors of P_n = advance[n] sin φ P_(n-1) - retreat[n] P_(n-2)."""
+    # Unsigned indices cannot count from the end, which lets the compiler vectorise.
+    order, size, one, terms = np.uint64(m), np.uint64(cosine.size), np.uint64(1), own.terms
+    for n in range(order + one, size):
+        common = roots.inverse[n - order] * roots.inverse[n + order]
+        own.advance[n] = common * roots.advance[n]
+        common *= roots.whole[n + order - one] * roots.whole[n - order - one]
+        own.retreat[n] = common * roots.retreat[n]
+    for k in range(weights.shape[0]):
+        for n in range(order, size):
+            terms[2 * k, n] = weights[k, n] * cosine[n]
+            terms[2 * k + 1, n] = -weights[k, n] * sine[n]
+    if kinds > weights.shape[0]:
         # cos φ dP_n/dφ + n sin φ P_n = (2n + 1) / advance[n] × P_(n-1)
-        for n in range(m + 1, size):
-            scale = (2 * n + 1) / advance[n]
-            terms[n - 1, 2 * kinds] = scale * cosine[n]
-            terms[n - 1, 2 * kinds + 1] = -scale * sine[n]
+        for n in range(order + one, size):
+            scale = (2.0 * n + 1) / own.advance[n]
+            terms[2 * kinds - 2, n - one] = scale * cosine[n]
+            terms[2 * kinds - 1, n - one] = -scale * sine[n]
 
 
 @compiled_part
-def _recur(
-    flat: Floats, run: int, advance: Floats, retreat: Floats, first: Floats, second: Floats
-) -> None:
-    for step in range(run):
-        forward, backward = advance[step], retreat[step]
-        base = np.uint64(step * LANES)
-        for lane in range(first.size):
-            here = base + np.uint64(lane)
-            flat[here + np.uint64(2 * LANES)] = (
-                forward * first[lane] * flat[here + np.uint64(LANES)]
-                - backward * second[lane] * flat[here]
-            )
+def _sum_order(m: int, sectoral: float, parallels: _Parallels, block: int, own: _Scratch) -> None:
+    """The scaled totals of one order, for one block of parallels."""
+    advance, retreat, terms, functions, totals = own
+    first, second = load(parallels.first, block), load(parallels.second, block)
+    earlier = zero = 0 * first
+    latest = zero + sectoral
+    for k in range(totals.shape[0]):
+        store(totals, k, latest * terms[k, m])
+    for low in range(m + 1, advance.size, _RUN):
+        high = min(low + _RUN, advance.size)
+        start, end = np.uint64(low), np.uint64(high)
+        if not any_lane(m <= load(parallels.growth, block) * high + _SPARE_ORDERS):
+            for n in range(start, end):
+                earlier, latest = (
+                    latest,
+                    advance[n] * first * latest - retreat[n] * second * earlier,
+                )
+            continue
+        a = b = c = d = e = f = zero
+        for n in range(start, end):
+            earlier, latest = latest, advance[n] * first * latest - retreat[n] * second * earlier
+            store(functions, n - start, latest)
+            a, b = a + terms[0, n] * latest, b + terms[1, n] * latest
+            c, d = c + terms[2, n] * latest, d + terms[3, n] * latest
+            e, f = e + terms[4, n] * latest, f + terms[5, n] * latest
+        for k, part in enumerate((a, b, c, d, e, f)):
+            _add(totals, k, part)
+        for k in range(6, totals.shape[0], 4):
+            a = b = c = d = zero
+            for n in range(start, end):
+                function = load(functions, n - start)
+                a, b = a + terms[k, n] * function, b + terms[k + 1, n] * function
+                c, d = c + terms[k + 2, n] * function, d + terms[k + 3, n] * function
+            for step, part in enumerate((a, b, c, d)):
+                _add(totals, k + step, part)
+
+
+@compiled_part
+def _add(totals: Floats, row: int, part: Lanes) -> None:
+    store(totals, row, load(totals, row) + part)

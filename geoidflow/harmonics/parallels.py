@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from geoidflow.harmonics.legendre import LANES, order_sums
+from geoidflow.harmonics.legendre import order_sums
 from geoidflow.harmonics.model import GravityModel
 from geoidflow.numerics.arrays import Floats
+from geoidflow.numerics.lanes import LANES
 from geoidflow.parallel.chunks import chunk_size, map_items, worker_count
 
 # The horizontal gradient divides by cos φ, so a pole is evaluated 6 mm from itself.
