@@ -26,9 +26,9 @@ def draw_maps(run: Run, result: Checkpoint) -> None:
 def _show_maps(run: Run, result: Checkpoint) -> None:
     potential = run.done.get("continue_downward")
     if potential and "alpha_curve" in (facts := notes_of(potential.attributes())["continuation"]):
-        curve = _figure(potential, "alpha", partial(_alpha_curve, facts))
+        image = _figure(potential, "alpha", partial(_alpha_curve, facts))
         title = f"Choice of alpha: {facts['alpha']:.3g}"
-        show(run.config.name, "alpha", title, picture(curve, "alpha curve"))
+        show(run.config.name, "alpha", title, picture(image, "alpha curve"))
     names = list(_MAPS) if run.config.uses_observations else ["geoid"]
     maps = [picture(_figure(result, n, partial(_map, result, n)), _MAPS[n][0]) for n in names]
     show(run.config.name, "maps", "Maps", *maps)
@@ -59,7 +59,7 @@ def _show_change(name: str, change: dict[str, Any], image: bytes | None) -> None
 
 
 def _figure(checkpoint: Checkpoint, name: str, draw: Callable[[], bytes]) -> bytes:
-    """A picture of a checkpoint, drawn once: a cached run then need not import matplotlib."""
+    """A picture of a checkpoint, drawn once and kept for cached runs."""
     path = figure_path(checkpoint.path, name)
     if checkpoint.status == "cached" and path.is_file():
         return path.read_bytes()
@@ -72,14 +72,14 @@ def _figure(checkpoint: Checkpoint, name: str, draw: Callable[[], bytes]) -> byt
 
 
 def _map(result: Checkpoint, name: str) -> bytes:
-    from geoidflow.report.maps import map_png
+    from geoidflow.report.maps import grid_map
 
     grid, (title, diverging) = result.load()[name], _MAPS[name]
-    return map_png(grid, title, "m", diverging=diverging)
+    return grid_map(grid, title, "m", diverging=diverging).png()
 
 
 def _alpha_curve(facts: dict[str, Any]) -> bytes:
-    from geoidflow.report.charts import curve_png
+    from geoidflow.report.charts import curve
 
-    curve = facts["alpha_curve"]
-    return curve_png(curve["alpha"], curve["value"], ("alpha", curve["label"]), facts["alpha"])
+    scores = facts["alpha_curve"]
+    return curve(scores["alpha"], scores["value"], ("alpha", scores["label"]), facts["alpha"]).png()

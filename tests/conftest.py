@@ -87,17 +87,12 @@ def server(private_home, first_use):
 
 
 @pytest.fixture
-def on_server(server, request, monkeypatch):
-    """Flows run in this process report to the tests' server.
-
-    Their figures are laid out but left blank, which halves a run, unless the test is marked.
-    """
+def on_server(server):
+    """Flows run in this process report to the tests' server."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    if not request.node.get_closest_marker("pictures"):
-        monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
     with temporary_settings({PREFECT_API_URL: server}):
         yield server
         APILogWorker.drain_all()

@@ -97,11 +97,11 @@ def write_heights(heights: xr.DataArray, case: str, out: Path | None, png: Path 
     if out:
         write_grid(heights, out)
     if png:
-        from geoidflow.report.maps import map_png
+        from geoidflow.report.maps import grid_map
 
         title = f"Geoid over the fitted ellipsoid, case {case}"
         with writing(png) as temporary:
-            temporary.write_bytes(map_png(heights, title, "m", diverging=True))
+            temporary.write_bytes(grid_map(heights, title, "m", diverging=True).png())
 
 
 def described(found: EllipsoidFit) -> dict[str, Any]:

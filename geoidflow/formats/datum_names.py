@@ -1,7 +1,10 @@
 """The datums that a column's heading may name, as the EPSG registry calls them."""
 
+import os
 import re
+from contextlib import closing
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 # The registry does not say in a field which kind of height a datum has.
@@ -35,7 +38,7 @@ def levelled_kind(name: str) -> str:
 @cache
 def vertical_datums() -> dict[str, DatumName]:
     """The kind of height, by the key of a vertical datum's name."""
-    names = [name.split(" height")[0] for name, _ in _listed("VERTICAL_CRS") if " height" in name]
+    names = [name.split(" height")[0] for name, _ in _listed("vertical") if " height" in name]
     return {
         key_of(name): DatumName(levelled_kind(name), _is_code(name))
         for name in (*names, *_UNLISTED_HEIGHTS)
@@ -47,15 +50,24 @@ def horizontal_datums() -> dict[str, DatumName]:
     """The geographic system, by the key of its name."""
     return {
         key_of(name): DatumName(f"EPSG:{code}", _is_code(name))
-        for name, code in (*_listed("GEOGRAPHIC_2D_CRS"), *_FRAMES.items())
+        for name, code in (*_listed("geographic 2D"), *_FRAMES.items())
     }
 
 
 def _listed(kind: str) -> list[tuple[str, str]]:
-    from pyproj.database import query_crs_info
-    from pyproj.enums import PJType
+    """Names and codes from PROJ's database. Its own listing joins each to its area, in 0.3 s."""
+    import sqlite3
 
-    return [(entry.name, entry.code) for entry in query_crs_info("EPSG", PJType[kind])]
+    from pyproj.datadir import get_data_dir
+
+    files = (Path(folder, "proj.db").absolute() for folder in get_data_dir().split(os.pathsep))
+    file = next(filter(Path.is_file, files))
+    query = (
+        "select name, cast(code as text) as number from crs_view "
+        "where auth_name = 'EPSG' and type = ? and not deprecated order by number"
+    )
+    with closing(sqlite3.connect(file)) as database:
+        return database.execute(query, [kind]).fetchall()
 
 
 def _is_code(name: str) -> bool:

@@ -48,10 +48,18 @@ def netcdf_attributes(path: Path) -> dict[str, Any]:
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     """Write a file in place; callers that need it whole or absent write beside it and rename."""
+    import netCDF4
+
     # CF forbids a fill value on coordinates.
     encoding = {name: {"_FillValue": None} for name in dataset.coords}
-    with _written_in_ascii(path) as plain, NETCDF_LOCK:
-        dataset.to_netcdf(plain, engine="netcdf4", encoding=encoding)
+    # Not by to_netcdf, which imports all of distributed only to ask whether there is a cluster.
+    with (
+        _written_in_ascii(path) as plain,
+        NETCDF_LOCK,
+        netCDF4.Dataset(Path(plain).absolute(), "w") as file,
+    ):
+        store = xr.backends.NetCDF4DataStore(file, mode="w", lock=False)  # type: ignore[no-untyped-call]
+        dataset.compute().dump_to_store(store, encoding=encoding)
 
 
 def _is_ascii(path: str | Path) -> bool:

@@ -1,11 +1,13 @@
 """Read and check the global model."""
 
+import threading
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from geoidflow.config.inputs import Model
+from geoidflow.config.method import Method
 from geoidflow.config.run import Config
 from geoidflow.errors import InputError
 from geoidflow.formats.coefficients import PACKAGED_CHECKSUMS, read_model_with_warnings
@@ -14,10 +16,18 @@ from geoidflow.harmonics.model import HIGHEST_DEGREE, GravityModel
 from geoidflow.reference.tides import TideSystem
 from geoidflow.storage.sources import checksums, locate
 
+_loading = threading.Lock()  # a step waits for the thread that is reading ahead
+
 
 def load_model(config: Config) -> GravityModel:
-    """The config's model in the run's tide system. The last one is kept for the next step."""
+    """The config's model in the run's tide system. It is kept for the next steps."""
     return _loaded(config)[0]
+
+
+def as_model_alone(config: Config, degree: int | None) -> Config:
+    """The config with ``method: model``, up to a degree; None is the whole model."""
+    model = config.model.model_copy(update={"max_degree": degree, "harmonics": "spherical"})
+    return config.model_copy(update={"model": model, "method": Method(name="model")})
 
 
 def model_notes(config: Config) -> tuple[dict[str, Any], list[str]]:
@@ -31,10 +41,12 @@ def _loaded(config: Config) -> tuple[GravityModel, TideSystem | None, list[str]]
     contents = tuple(checksums(config.model.source, "model.source").values())
     if extension := config.model.extended_by:
         contents += tuple(checksums(extension.source, "model.extended_by.source").values())
-    return _load(config.model, config.datum.tide_system, contents)
+    settings = config.model.model_copy(update={"harmonics": "spherical"})  # both read the same
+    with _loading:
+        return _load(settings, config.datum.tide_system, contents)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)  # the run's, and the whole model that it is compared with
 def _load(
     settings: Model, tide_system: TideSystem, _contents: tuple[str, ...]
 ) -> tuple[GravityModel, TideSystem | None, list[str]]:

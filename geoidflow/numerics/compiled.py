@@ -4,12 +4,24 @@ Numba's cache does not notice an edit to a callee in another file, so a kernel a
 calls live in one module.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+
+class _MachineCodeCache(FunctionCache):  # type: ignore[misc]
+    """The cache of ``cache=True``, which would load the whole compiler first, in 0.25 s."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)  # stored code needs only numba's allocator
+        with contextlib.suppress(OSError):  # then it is compiled again
+            return self._load_overload(signature, context)
 
 
 def compiled(function: Kernel, **options: Any) -> Kernel:
@@ -19,10 +31,10 @@ def compiled(function: Kernel, **options: Any) -> Kernel:
     """
     options |= {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
     options |= {"no_cfunc_wrapper": True}
-    try:
-        return cast(Kernel, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the installation nor the home folder is writable
-        return cast(Kernel, numba.njit(**options)(function))
+    kernel = numba.njit(**options)(function)
+    with contextlib.suppress(RuntimeError):  # neither the installation nor the home is writable
+        kernel._cache = _MachineCodeCache(function)
+    return cast(Kernel, kernel)
 
 
 def compiled_inner(function: Kernel) -> Kernel:

@@ -100,7 +100,7 @@ def _change(
     grid: xr.Dataset, record: Provenance, last: Provenance | None, publication: Publication
 ) -> tuple[dict[str, Any], bytes | None]:
     """What differs from the last result, and a map of it if there is one. The map is staged."""
-    from geoidflow.report.maps import map_png
+    from geoidflow.report.maps import grid_map
 
     file = publication.out / "geoid.nc"
     written = datetime.fromtimestamp(file.stat().st_mtime, UTC).isoformat(timespec="seconds")
@@ -118,6 +118,6 @@ def _change(
         change["surfaces"] = changes.difference_statistics(differences)
         if differences["geoid"].notnull().any():
             title = "Geoid minus the previous result"
-            image = map_png(100 * differences["geoid"], title, "cm", diverging=True)
+            image = grid_map(100 * differences["geoid"], title, "cm", diverging=True).png()
             (publication.staging / CHANGE_MAP).write_bytes(image)
     return change, image

@@ -1,14 +1,15 @@
-"""Histograms and curves. They hold no user's text, whose letters the font may lack."""
+"""Histograms and curves."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from geoidflow.numerics.arrays import Floats
-from geoidflow.report.maps import as_png, new_figure, place_axes
+from geoidflow.report.axes import Axes, Axis
+from geoidflow.report.drawing import Dots, Drawing, Lines, Shape
 
-_BLUE, _ORANGE = "#2f6690", "#d55e00"
+BLUE, _ORANGE, _FAINT = "#2f6690", "#d55e00", "#e6e6e6"
+_MARGIN = 0.05  # of a curve's range, on either side
 
 
 def histogram_bars(values: Floats) -> tuple[Floats, Floats]:
@@ -19,45 +20,46 @@ def histogram_bars(values: Floats) -> tuple[Floats, Floats]:
     return counts.astype(float), edges
 
 
-def histogram_png(values: Floats, unit: str) -> bytes:
+def histogram(values: Floats, unit: str) -> Drawing:
     """A histogram on its own scale."""
-    figure = new_figure(6.0, 2.6)
-    axes = place_axes(figure, 0.85, 0.55, 4.8, 1.9)
     counts, edges = histogram_bars(values)
-    axes.stairs(counts, edges, fill=True, color=_BLUE)
-    axes.set(xlabel=unit, ylabel="stations", xlim=(edges[0], edges[-1]))
-    axes.spines[["top", "right"]].set_visible(False)
-    return as_png(figure)
+    across = Axis(edges[0], edges[-1], 106, 706, spacing=120)
+    axes = Axes(across, Axis(0, (1 + _MARGIN) * counts.max(), 256, 19, spacing=45))
+    bars = axes.line(np.repeat(edges, 2), np.pad(np.repeat(counts, 2), 1))
+    return Drawing(750, 325, [Lines([bars], width=0, fill=BLUE), *axes.labelled(unit, "stations")])
 
 
-def curve_png(
+def curve(
     x: Sequence[float],
     y: Sequence[float | None],
     labels: tuple[str, str],
     mark: float | None = None,
-) -> bytes:
-    """A curve over a logarithmic axis, with a line at ``mark``."""
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-
-    figure = new_figure(5.9, 3.9)
-    axes = place_axes(figure, 0.95, 0.55, 4.7, 3.2)
+) -> Drawing:
+    """A curve over a logarithmic axis, with a line at ``mark``. None leaves a gap."""
     values = np.array(y, dtype=float)
-    known = values[np.isfinite(values)]
-    axes.plot(x, values, "o-" if len(x) < 30 else "-", color=_BLUE, markersize=4)
-    axes.set(xscale="log", xlabel=labels[0], ylabel=labels[1])
-    scaled: list[tuple[Any, float]] = [(axes.xaxis, max(x) / min(x))]
-    if known.size and known.min() > 0 and known.max() > 30 * known.min():
-        axes.set_yscale("log")
-        scaled.append((axes.yaxis, known.max() / known.min()))
-    elif mark is None:
-        axes.set_ylim(0, 1.15 * known.max(initial=0) or 1)
-    for axis, ratio in scaled:
-        # Plain labels spare the slow typesetting of powers.
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,), numticks=9))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
-    if mark is not None:
-        axes.axvline(mark, color=_ORANGE)
-    axes.grid(color="0.9")
-    axes.spines[["top", "right"]].set_visible(False)
-    return as_png(figure)
+    is_known = np.isfinite(values)
+    known = values[is_known] if is_known.any() else np.zeros(1)
+    is_steep = bool(known.min() > 0 and known.max() > 30 * known.min())
+    from_zero = (0.0, 1.15 * known.max(initial=0) or 1.0)
+    limits = from_zero if mark is None and not is_steep else _limits(known, is_steep)
+    across = _limits(np.array([*x, mark] if mark else x), True)
+    axes = Axes(Axis(*across, 119, 706, True, 120), Axis(*limits, 418, 18, is_steep, 60))
+    grid = [axes.line([tick, tick], limits) for tick in axes.x.ticks()]
+    grid += [axes.line(across, [tick, tick]) for tick in axes.y.ticks()]
+    points = axes.line(x, values)
+    joins = [points[at : at + 2] for at in np.flatnonzero(is_known[:-1] & is_known[1:])]
+    shapes: list[Shape] = [Lines(grid, _FAINT), Lines(joins, BLUE, 2.6)]
+    if len(x) < 30:
+        right, down = points[is_known].T
+        shapes.append(Dots(right, down, np.full(right.size, 4.3), [BLUE] * right.size))
+    if mark:
+        shapes.append(Lines([axes.line([mark, mark], limits)], _ORANGE, 2.6))
+    return Drawing(737, 487, shapes + axes.labelled(*labels))
+
+
+def _limits(values: Floats, is_logarithmic: bool) -> tuple[float, float]:
+    if is_logarithmic:
+        low, high = np.exp(_limits(np.log(values), False))
+        return low, high
+    margin = _MARGIN * (np.ptp(values) or abs(values[0]) or 1.0)
+    return values.min() - margin, values.max() + margin

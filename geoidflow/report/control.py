@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from geoidflow.handovers.results import Results
-from geoidflow.report.charts import curve_png
+from geoidflow.report.charts import curve
 from geoidflow.report.control_table import control_table, in_centimetres
 from geoidflow.report.ground import Ground
-from geoidflow.report.maps import values_png
+from geoidflow.report.maps import values_map
 from geoidflow.report.page import Listing, Picture, Section
 
 _FITS = {
@@ -77,18 +77,18 @@ def _details(
     members = points["set"].values == index
     lon, lat, ids = (points[name].values[members] for name in ("lon", "lat", "id"))
     centred = 100 * (points["difference"].values[members] - facts["mean"])
-    png = values_png(lon, lat, centred, results.config.region.window, "cm", Ground.of(results))
-    yield Picture(png, f"Residuals{of_set}", "Control minus result, less the mean.")
+    drawing = values_map(lon, lat, centred, results.config.region.window, "cm", Ground.of(results))
+    yield Picture(drawing, f"Residuals{of_set}", "Control minus result, less the mean.")
     # A class of a few pairs says little.
     classes = [row for row in facts["baselines"] if row["pairs"] >= 5]
     if len(classes) > 1:
         lengths, errors = [row["mean_km"] for row in classes], [100 * row["rms"] for row in classes]
-        png = curve_png(lengths, errors, ("baseline length (km)", "rms (cm)"))
+        drawing = curve(lengths, errors, ("baseline length (km)", "rms (cm)"))
         ends = [
             f"{row['ppm']:.2g} ppm at {row['mean_km']:.0f} km" for row in (classes[0], classes[-1])
         ]
         caption = f"The error of a height difference: {ends[0]}, {ends[1]}."
-        yield Picture(png, f"Error against baseline length{of_set}", caption)
+        yield Picture(drawing, f"Error against baseline length{of_set}", caption)
     keys = ("std", "min", "max", "leave_one_out_rms")
     rows = [[_FITS[fit["parameters"]], *in_centimetres(fit, keys)] for fit in facts["fits"]]
     if hybrid := facts.get("hybrid"):

@@ -1,74 +1,45 @@
 """Maps with true aspect and perceptually even colours."""
 
-import io
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 import xarray as xr
 
 from geoidflow.numerics.arrays import Floats, Integers
 from geoidflow.reference.grids import grid_footprint
 from geoidflow.reference.window import Window
+from geoidflow.report.axes import Axes, Axis
+from geoidflow.report.charts import BLUE
+from geoidflow.report.colours import Colours, palette_of
+from geoidflow.report.drawing import Bytes, Dots, Drawing, Lines, Raster, Shape, Text
 from geoidflow.report.ground import Ground
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-_WIDTH, _TALLEST = 4.1, 4.1  # inches of the map itself
-_PIXELS = 512  # along a side of the map
+_PIXELS = 512  # along the longer side of a map
+_LOWEST_SCALE = 200  # pixels
 _MOST_DOTS = 20_000
+_MOST_DISCS = 2500  # any more are small, and are drawn into a raster
 _MANY = 200  # points, from which the largest may exceed the colours
-_LETTERS = 11  # points: legible where a phone shows the map at half its size
 
 
-def new_figure(width: float, height: float) -> "Figure":
-    """A figure whose parts are placed by hand; automatic layout would draw it several times."""
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=(width, height), dpi=125)
-
-
-def place_axes(figure: "Figure", left: float, bottom: float, width: float, height: float) -> "Axes":
-    """Axes at a place given in inches."""
-    across, up = figure.get_size_inches()
-    axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
-    axes.tick_params(labelsize=_LETTERS)
-    axes.locator_params(nbins=5)
-    return axes
-
-
-def as_png(figure: "Figure") -> bytes:
-    """The figure's pixels."""
-    image = io.BytesIO()
-    figure.savefig(image, format="png", pil_kwargs={"compress_level": 3})
-    return image.getvalue()
-
-
-def map_png(
+def grid_map(
     grid: xr.DataArray,
     title: str,
     unit: str,
     *,
     diverging: bool = False,
     ground: Ground | None = None,
-) -> bytes:
-    """A PNG of a grid; ``diverging`` centres the colours on zero."""
+) -> Drawing:
+    """A map of a grid; ``diverging`` centres the colours on zero."""
     extent = grid_footprint(grid)
-    figure, axes = _frame(extent, title)
+    drawing, axes = _frame(extent, title)
     down, across = (max(size // _PIXELS, 1) for size in grid.shape)
-    bounds = (extent.west, extent.east, extent.south, extent.north)
-    colours = _colours(grid.values, diverging)
+    colours = Colours.spanning(grid.values, diverging)
     values = grid.values[down // 2 :: down, across // 2 :: across]
-    picture = axes.imshow(
-        values, extent=bounds, origin="lower", aspect="auto", interpolation="nearest", **colours
-    )
-    if ground:
-        ground.draw(axes, extent, over_colours=True)
-    return _with_scale(figure, axes, picture, unit)
+    drawing.shapes.append(Raster(colours.numbers(values[::-1]), colours.palette, axes.box))
+    drawing.shapes += ground.shapes(axes, over_colours=True) if ground else []
+    drawing.shapes += _edges(axes) + _scale(axes, colours, unit, is_exceeded=False)
+    return drawing
 
 
-def values_png(
+def values_map(
     lon: Floats,
     lat: Floats,
     values: Floats,
@@ -76,29 +47,20 @@ def values_png(
     unit: str,
     ground: Ground | None = None,
     among: tuple[Floats, Floats] | None = None,
-) -> bytes:
-    """A PNG of signed values at points, the largest on top. ``among`` are other points, in grey."""
-    shown = _padded(region)
-    figure, axes = _frame(shown, "")
-    if ground:
-        ground.draw(axes, shown, over_colours=False)
-    if among:
-        _draw_places(axes, *among, shown, "0.45")
+) -> Drawing:
+    """A map of signed values at points, the largest on top. ``among`` are others, in grey."""
+    drawing, axes = _frame(_padded(region), "")
+    drawing.shapes += ground.shapes(axes, over_colours=False) if ground else []
+    drawing.shapes += [_places(axes, *among, "#737373")] if among else []
     sizes = np.abs(values)
-    limit = _colour_limit(sizes)
-    drawn = thinned(sizes)
-    area = float(np.clip(30_000 / drawn.size, 4, 42))
-    dots = axes.scatter(
-        lon[drawn],
-        lat[drawn],
-        c=values[drawn],
-        s=np.where(sizes[drawn] > limit, max(area, 16), area),
-        linewidths=0.4 * (area > 12),
-        edgecolors="0.25",
-        zorder=3,
-        **_colours(np.array([limit]), True),
-    )
-    return _with_scale(figure, axes, dots, unit, "both" if sizes.max() > limit else "neither")
+    limit, drawn = _colour_limit(sizes), thinned(sizes)
+    colours = Colours.spanning(np.array([limit]), diverging=True)
+    usual = float(np.clip(150 / np.sqrt(drawn.size), 1.7, 5.6))
+    radius = np.where(sizes[drawn] > limit, max(usual, 3.5), usual)
+    numbers, points = colours.numbers(values[drawn]), axes.line(lon[drawn], lat[drawn])
+    drawing.shapes.append(_dots(axes, points, radius, numbers, colours.palette, "#404040"))
+    drawing.shapes += _edges(axes) + _scale(axes, colours, unit, bool(sizes.max() > limit))
+    return drawing
 
 
 def _colour_limit(sizes: Floats) -> float:
@@ -115,16 +77,14 @@ def thinned(sizes: Floats) -> Integers:
     return np.append(order[: -kept : sizes.size // _MOST_DOTS + 1], order[-kept:])
 
 
-def coverage_png(lon: Floats, lat: Floats, region: Window, ground: Ground | None = None) -> bytes:
-    """A PNG of where stations are, with the region's outline."""
-    shown = _padded(around_stations(lon, lat, region))
-    figure, axes = _frame(shown, "")
-    if ground:
-        ground.draw(axes, shown, over_colours=False)
-    _draw_places(axes, lon, lat, shown, "#2f6690")
-    across, up = np.array([region.west, region.east]), np.array([region.south, region.north])
-    axes.plot(across[[0, 1, 1, 0, 0]], up[[0, 0, 1, 1, 0]], color="#e8820c", linewidth=2)
-    return as_png(figure)
+def coverage_map(lon: Floats, lat: Floats, region: Window, ground: Ground | None = None) -> Drawing:
+    """A map of where stations are, with the region's outline."""
+    drawing, axes = _frame(_padded(around_stations(lon, lat, region)), "")
+    drawing.shapes += ground.shapes(axes, over_colours=False) if ground else []
+    outline = axes.outline(region.west, region.east, region.south, region.north)
+    drawing.shapes += [_places(axes, lon, lat, BLUE), Lines([outline], "#e8820c", 3.5)]
+    drawing.shapes += _edges(axes)
+    return drawing
 
 
 def around_stations(lon: Floats, lat: Floats, region: Window) -> Window:
@@ -133,13 +93,33 @@ def around_stations(lon: Floats, lat: Floats, region: Window) -> Window:
     return Window.around(np.append(lon, across), np.append(lat, up))
 
 
-def _draw_places(axes: "Axes", lon: Floats, lat: Floats, shown: Window, colour: str) -> None:
+def _places(axes: Axes, lon: Floats, lat: Floats, colour: str) -> Shape:
     # Of the stations within a pixel, one is enough.
-    column = (_PIXELS * (lon - shown.west) / (shown.east - shown.west)).astype(int)
-    row = (_PIXELS * (lat - shown.south) / (shown.north - shown.south)).astype(int)
-    drawn = np.unique(row * _PIXELS + column, return_index=True)[1]
-    size = float(np.clip(300 / np.sqrt(drawn.size), 1.8, 5))
-    axes.plot(lon[drawn], lat[drawn], "o", color=colour, markersize=size / 1.5, mew=0)
+    points = axes.line(lon, lat)
+    column, row = points.astype(int).T
+    points = points[np.unique(row * 2 * _PIXELS + column, return_index=True)[1]]
+    radius = np.full(len(points), np.clip(175 / np.sqrt(len(points)), 0.9, 2.9))
+    return _dots(axes, points, radius, np.ones(len(points), np.uint8), palette_of(colour, 1), None)
+
+
+def _dots(
+    axes: Axes, points: Floats, radius: Floats, numbers: Bytes, palette: Bytes, edge: str | None
+) -> Shape:
+    """Dots by rising ``radius``, in the colours that ``numbers`` have in the palette."""
+    if len(points) <= _MOST_DISCS:
+        names = ["#" + colour[:3].tobytes().hex() for colour in palette]
+        return Dots(points[:, 0], points[:, 1], radius, [names[n] for n in numbers], edge)
+    left, top, width, height = axes.box
+    raster = np.zeros((int(height), int(width)), np.uint8)
+    column, row = (points - [left, top]).astype(int).T
+    for size in np.unique(radius):
+        steps = np.arange(-int(size), int(size) + 1)
+        down, right = (steps[at] for at in np.nonzero(np.hypot(steps, steps[:, None]) <= size))
+        these = radius == size
+        rows = np.clip(row[these, None] + down, 0, raster.shape[0] - 1)
+        columns = np.clip(column[these, None] + right, 0, raster.shape[1] - 1)
+        raster.put(rows * raster.shape[1] + columns, np.repeat(numbers[these], down.size))
+    return Raster(raster, palette, axes.box, is_smooth=True)
 
 
 def _padded(shown: Window) -> Window:
@@ -147,38 +127,40 @@ def _padded(shown: Window) -> Window:
     return Window(shown.west - across, shown.east + across, shown.south - up, shown.north + up)
 
 
-def _frame(shown: Window, title: str) -> tuple["Figure", "Axes"]:
+def _frame(shown: Window, title: str) -> tuple[Drawing, Axes]:
     """Axes on which a kilometre east is as long as a kilometre north, in the map's middle."""
     squeeze = np.cos(np.radians((shown.south + shown.north) / 2))
     shape = (shown.north - shown.south) / ((shown.east - shown.west) * squeeze)
-    width, height = min(_WIDTH, _TALLEST / shape), min(_TALLEST, _WIDTH * shape)
-    room = max(height, 1.6)
-    figure = new_figure(_WIDTH + 1.9, room + (0.95 if title else 0.7))
-    axes = place_axes(
-        figure, 0.75 + (_WIDTH - width) / 2, 0.55 + (room - height) / 2, width, height
+    width, height = (max(round(_PIXELS * min(side, 1)), 1) for side in (1 / shape, shape))
+    room, above = max(height, _LOWEST_SCALE), 50 if title else 19
+    left, top = 94 + (_PIXELS - width) // 2, above + (room - height) // 2
+    axes = Axes(
+        Axis(shown.west, shown.east, left, left + width, spacing=85),
+        Axis(shown.south, shown.north, top + height, top),
     )
-    axes.set(xlim=(shown.west, shown.east), ylim=(shown.south, shown.north), facecolor="0.95")
-    axes.set(xlabel="longitude (°)", ylabel="latitude (°)")
-    axes.locator_params("x", nbins=max(int(1.4 * width), 1))
-    axes.locator_params("y", nbins=max(int(1.7 * height), 1))
-    axes.ticklabel_format(useOffset=False)
-    axes.set_title(title, parse_math=False, y=1)
-    return figure, axes
+    paper = axes.outline(shown.west, shown.east, shown.south, shown.north)
+    shapes: list[Shape] = [Lines([paper], width=0, fill="#f2f2f2")]
+    shapes += [Text(left + width / 2, top - 22, title, size=21)] if title else []
+    return Drawing(_PIXELS + 238, above + room + 69, shapes), axes
 
 
-def _colours(values: Floats, diverging: bool) -> dict[str, Any]:
-    if not diverging:
-        return {"cmap": "viridis"}
-    limit = float(np.abs(values).max(initial=0, where=np.isfinite(values))) or 1.0
-    return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+def _edges(axes: Axes) -> list[Shape]:
+    edge = Lines([axes.outline(axes.x.low, axes.x.high, axes.y.low, axes.y.high)])
+    return [edge, *axes.labelled("longitude (°)", "latitude (°)")]
 
 
-def _with_scale(
-    figure: "Figure", axes: "Axes", coloured: Any, unit: str, extend: str = "neither"
-) -> bytes:
-    across, up = figure.get_size_inches()
-    box = axes.get_position()
-    scale = place_axes(figure, box.x1 * across + 0.12, 0.55, 0.15, max(box.height * up, 1.6))
-    bar = figure.colorbar(coloured, cax=scale, format="%g", extend=extend)
-    bar.set_label(unit, parse_math=False, fontsize=_LETTERS)
-    return as_png(figure)
+def _scale(beside: Axes, colours: Colours, unit: str, is_exceeded: bool) -> list[Shape]:
+    """The bar of colours. Points at its ends say that some values lie beyond it."""
+    left, right, middle = beside.x.end + 15, beside.x.end + 34, (beside.y.start + beside.y.end) / 2
+    tip = 22 * is_exceeded
+    half = max(beside.box[3], _LOWEST_SCALE) / 2 - tip
+    upward = Axis(colours.low, colours.high, middle + half, middle - half, spacing=50)
+    axes = Axes(Axis(0, 1, left, right), upward)
+    numbers = colours.numbers(np.linspace(colours.high, colours.low, 256))
+    shapes: list[Shape] = [Raster(numbers[:, None], colours.palette, axes.box)]
+    ends = ((upward.end, -tip, numbers[0]), (upward.start, tip, numbers[-1]))
+    for base, rise, number in ends if is_exceeded else ():
+        point = np.array([[left, base], [(left + right) / 2, base + rise], [right, base]])
+        shapes.append(Lines([point], fill="#" + colours.palette[number, :3].tobytes().hex()))
+    edge = Lines([axes.outline(0, 1, colours.low, colours.high)])
+    return [*shapes, edge, *upward.labelled("right", right, unit)]

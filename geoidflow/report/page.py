@@ -1,11 +1,12 @@
 """The report as one HTML page that needs no network and runs no script."""
 
-import base64
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any, Literal
+
+from geoidflow.report.drawing import Drawing
 
 _MOST_ROWS = 60
 _NUMBER = re.compile(r"[-+−]?[\d,.]+(e[-+]\d+)?|–")
@@ -13,18 +14,13 @@ _NUMBER = re.compile(r"[-+−]?[\d,.]+(e[-+]\d+)?|–")
 
 @dataclass(frozen=True)
 class Picture:
-    """A PNG with its caption; a ``wide`` one takes the whole line, a ``narrow`` one a third."""
+    """A drawing with its caption; a ``wide`` one takes the whole line, a ``narrow`` one a third."""
 
-    png: bytes
+    drawing: Drawing
     title: str
     caption: str = ""
     wide: bool = False
     narrow: bool = False
-
-    @property
-    def address(self) -> str:
-        """The image itself, as a data address."""
-        return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
 
 @dataclass(frozen=True)

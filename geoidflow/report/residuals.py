@@ -7,7 +7,7 @@ from geoidflow.handovers.results import Results
 from geoidflow.handovers.stations import ReducedStations, StationFit
 from geoidflow.numerics.arrays import Floats
 from geoidflow.report.ground import Ground
-from geoidflow.report.maps import around_stations, values_png
+from geoidflow.report.maps import around_stations, values_map
 from geoidflow.report.page import Listing, Picture, Section
 from geoidflow.steps.tie_terrain import above_dem
 
@@ -58,7 +58,7 @@ def blunder_section(results: Results) -> Section | None:
     stations = ReducedStations(results.steps["remove_terrain"])
     lon, lat, score = (np.array(table[key]) for key in ("lon", "lat", "standardised_residual"))
     region = results.config.region.window
-    png = values_png(
+    drawing = values_map(
         lon,
         lat,
         score,
@@ -84,7 +84,7 @@ def blunder_section(results: Results) -> Section | None:
         "A cluster points to a faulty survey, or to terrain that the DEM misses."
     )
     worst = Listing("The worst", header, rows, "All are in blunders.csv.")
-    return Section("Blunders", text, [Picture(png, "Where the blunders are", caption), worst])
+    return Section("Blunders", text, [Picture(drawing, "Where the blunders are", caption), worst])
 
 
 def dem_section(results: Results) -> Section | None:
@@ -113,7 +113,7 @@ def _station_map(results: Results, values: Floats, title: str, unit: str, narrow
     stations, known = ReducedStations(results.steps["remove_terrain"]), np.isfinite(values)
     shown = around_stations(stations.lon, stations.lat, results.config.region.window)
     place = (stations.lon[known], stations.lat[known])
-    png = values_png(*place, values[known], shown, unit, Ground.of(results))
+    drawing = values_map(*place, values[known], shown, unit, Ground.of(results))
     worst = int(np.nanargmax(np.abs(values)))
     caption = f"The largest is {values[worst]:+z.2f} {unit}, in {stations.label(worst)}."
-    return Picture(png, title, caption, narrow=narrow)
+    return Picture(drawing, title, caption, narrow=narrow)

@@ -17,11 +17,11 @@ from geoidflow.handovers.stations import (
     set_name,
 )
 from geoidflow.numerics.arrays import Floats
-from geoidflow.report.charts import curve_png, histogram_png
+from geoidflow.report.charts import curve, histogram
 from geoidflow.report.control import control_section, headline
 from geoidflow.report.control_table import STATISTICS, in_centimetres
 from geoidflow.report.ground import Ground
-from geoidflow.report.maps import coverage_png, map_png
+from geoidflow.report.maps import coverage_map, grid_map
 from geoidflow.report.page import Listing, Picture, Report, Section, listings_of, shown
 from geoidflow.report.residuals import (
     blunder_section,
@@ -141,8 +141,8 @@ def _map(
         grid, unit = 100 * grid, "cm"
     places = 1 if unit == "cm" else 2
     span = f"From {float(grid.min()):z.{places}f} to {float(grid.max()):z.{places}f} {unit}."
-    png = map_png(grid, "", unit, diverging=diverging, ground=ground)
-    return Picture(png, title, f"{caption} {span}")
+    drawing = grid_map(grid, "", unit, diverging=diverging, ground=ground)
+    return Picture(drawing, title, f"{caption} {span}")
 
 
 def _observations(results: Results) -> Section | None:
@@ -150,7 +150,7 @@ def _observations(results: Results) -> Section | None:
         return None
     stations = ReducedStations(results.steps["remove_terrain"])
     stages, region = residual_stages(results), results.config.region.window
-    coverage = coverage_png(stations.lon, stations.lat, region, Ground.of(results))
+    coverage = coverage_map(stations.lon, stations.lat, region, Ground.of(results))
     counts = [
         [facts["name"], *(shown(n) for n in (facts["read"], facts["used"])), _skipped(facts)]
         for facts in results.summary["observations"]
@@ -172,7 +172,7 @@ def _observations(results: Results) -> Section | None:
         blocks.append(Listing(set_name(entry), header, rows, wide=True))
         if index < _MOST_HISTOGRAMS:
             blocks += [
-                Picture(histogram_png(values, unit), name.capitalize(), narrow=len(known) > 2)
+                Picture(histogram(values, unit), name.capitalize(), narrow=len(known) > 2)
                 for name, values in known.items()
             ]
     if fits := results.summary.get("relief_fit"):
@@ -199,13 +199,13 @@ def _regularisation(results: Results) -> Section | None:
     facts = dict(results.summary.get("continuation") or results.summary.get("gridding") or {})
     if not facts:
         return None
-    curve, blocks = facts.pop("alpha_curve", None), list[Picture | Listing]()
-    if curve and curve["alpha"]:
-        png = curve_png(curve["alpha"], curve["value"], ("alpha", curve["label"]), facts["alpha"])
+    scores, blocks = facts.pop("alpha_curve", None), list[Picture | Listing]()
+    if scores and scores["alpha"]:
+        drawing = curve(scores["alpha"], scores["value"], ("alpha", scores["label"]), facts["alpha"])
         caption = (
-            f"The orange line is the choice of the rule {curve['rule']}: {facts['alpha']:.3g}."
+            f"The orange line is the choice of the rule {scores['rule']}: {facts['alpha']:.3g}."
         )
-        blocks.append(Picture(png, "Alpha curve", caption))
+        blocks.append(Picture(drawing, "Alpha curve", caption))
     text = "Alpha weighs smoothness against the fit to the observations: larger is smoother."
     title = "Regularisation" if "continuation" in results.summary else "Gridding by collocation"
     return Section(title, text, blocks + listings_of("Solution", facts, _CAPTIONS["continuation"]))

@@ -8,7 +8,7 @@ import numpy as np
 from geoidflow.handovers.results import Results
 from geoidflow.handovers.stations import ReducedStations, StationFit, set_name
 from geoidflow.report.ground import Ground
-from geoidflow.report.maps import around_stations, values_png
+from geoidflow.report.maps import around_stations, values_map
 from geoidflow.report.page import Listing, Picture, Section, shown
 
 _MOST_MAPS, _MOST_LINES = 8, 20
@@ -76,10 +76,10 @@ def _misfit_maps(results: Results) -> list[Picture]:
         if at.size:
             family = entry.observed.family
             misfit = fit.misfit[at] / family.unit_size
-            png = values_png(lon[at], lat[at], misfit, window, family.unit, Ground.of(results))
+            drawing = values_map(lon[at], lat[at], misfit, window, family.unit, Ground.of(results))
             caption = f"After the solution, without blunders: {np.sqrt(np.mean(misfit**2)):.2f}"
             pictures.append(
-                Picture(png, f"Misfit of {set_name(entry)}", f"{caption} {family.unit} (rms).")
+                Picture(drawing, f"Misfit of {set_name(entry)}", f"{caption} {family.unit} (rms).")
             )
     return pictures
 

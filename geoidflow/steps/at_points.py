@@ -14,7 +14,7 @@ from geoidflow.numerics.arrays import Floats
 from geoidflow.reference.functionals import Functional
 from geoidflow.reference.heights import geopotential_of_normal_height, normal_height
 from geoidflow.steps.bruns import surface_height
-from geoidflow.steps.place_grid import ground_height
+from geoidflow.steps.place_grid import ground_height, placed_height
 from geoidflow.steps.restore_terrain import restored_terrain
 
 
@@ -52,9 +52,21 @@ def heights_at(
 def geoid_at(config: Config, solved: Nodes, terrain: Dem, lon: Floats, lat: Floats) -> Floats:
     """The geoid height, which no point's height changes."""
     zero, w0 = np.zeros(lon.size), config.datum.w0
-    start = reference_field(config, lon, lat, zero, level=w0)["height"].values
+    start = placed_height(config, lon, lat, zero, w0)
     potential, gravity = _field(config, solved, terrain, lon, lat, zero, start)
     return surface_height(config, lat, zero, start, gravity, potential - w0)
+
+
+def height_anomaly_at(
+    config: Config, solved: Nodes, terrain: Dem, points: tuple[Floats, Floats, Floats]
+) -> Floats:
+    """At longitudes, latitudes and normal heights. As a node of the grid, it needs no geoid."""
+    lon, lat, normal = points
+    ellipsoid = config.datum.level_ellipsoid()
+    level = config.datum.w0 - geopotential_of_normal_height(ellipsoid, lat, normal)
+    start = placed_height(config, lon, lat, normal, level)
+    potential, gravity = _field(config, solved, terrain, lon, lat, normal, start - normal)
+    return surface_height(config, lat, normal, start, gravity, potential - level)
 
 
 def _field(

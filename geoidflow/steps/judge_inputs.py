@@ -16,6 +16,7 @@ from geoidflow.numerics.arrays import MEAN_RADIUS, MGAL, Floats, Integers
 from geoidflow.reference.ellipsoid import GRS80
 from geoidflow.reference.grids import node_coordinates
 from geoidflow.reference.normal_formulas import POTSDAM_ERROR
+from geoidflow.validation.offset_parts import cell_numbers
 
 _PLATE, _FREE_AIR = 0.1119 * MGAL, 0.3086 * MGAL  # per metre
 _TOLERATED = 5 * MGAL  # good surveys lie within 3.5 mGal of EGM2008 and the terrain
@@ -57,8 +58,7 @@ def input_findings(config: Config, stations: ReducedStations, terrain: Dem) -> l
 
 def _mistaken(entry: Observations, stations: ReducedStations, degree: int) -> Finding | None:
     """Try other readings of a set of anomalies. One that halves what is left is the likely one."""
-    cells = np.floor(np.column_stack([stations.lon, stations.lat]) / _BLOCK)
-    blocks = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    blocks = cell_numbers(np.column_stack([stations.lon, stations.lat]) / _BLOCK)
     if entry.quantity == "gravity" or blocks.max() + 1 < _FEWEST_BLOCKS:
         return None
     value, left, height = (

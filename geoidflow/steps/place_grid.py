@@ -21,12 +21,19 @@ def place_grid(config: Config, terrain: Dem) -> Nodes:
     grid = xr.Dataset(coords={"surface": list(SURFACES), "lat": lat, "lon": lon})
     above_sea = np.zeros((2, lat.size, lon.size))
     above_sea[1] = ground_height(config, terrain, *node_coordinates(grid)).reshape(-1, lon.size)
-    ellipsoid, model = config.datum.level_ellipsoid(), load_model(config)
+    ellipsoid = config.datum.level_ellipsoid()
     level = config.datum.w0 - geopotential_of_normal_height(ellipsoid, lat[:, None], above_sea)
-    coarse = model.truncated(min(model.max_degree, _PLACING_DEGREE))
-    height = gravity_field(coarse, ellipsoid, lon, lat[:, None], above_sea, level=level)["height"]
-    placed = height.values.reshape(level.shape)
+    placed = placed_height(config, lon, lat[:, None], above_sea, level).reshape(level.shape)
     return Nodes.of(Nodes(grid), sea_level_height=above_sea, level=level, height=placed).noting()
+
+
+def placed_height(
+    config: Config, lon: Floats, lat: Floats, above_sea: Floats, level: Floats | float
+) -> Floats:
+    """The ellipsoidal height at which the model's long waves have the potential ``level``."""
+    ellipsoid, model = config.datum.level_ellipsoid(), load_model(config)
+    coarse = model.truncated(min(model.max_degree, _PLACING_DEGREE))
+    return gravity_field(coarse, ellipsoid, lon, lat, above_sea, level=level)["height"].values
 
 
 def ground_height(config: Config, terrain: Dem, lon: Floats, lat: Floats) -> Floats:

@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoidflow.config.method import Method
 from geoidflow.config.run import Config
 from geoidflow.errors import InputError
 from geoidflow.handovers.grids import Dem, Nodes
 from geoidflow.harmonics.model import HIGHEST_DEGREE
 from geoidflow.inputs.control import ControlPoints
-from geoidflow.inputs.model import load_model
+from geoidflow.inputs.model import as_model_alone, load_model
 from geoidflow.numerics.arrays import Booleans, Floats
-from geoidflow.steps.at_points import geoid_at, heights_at
+from geoidflow.steps.at_points import geoid_at, height_anomaly_at
 from geoidflow.steps.helmert_geoid import helmert_separation
 from geoidflow.steps.place_grid import ground_height
 
@@ -59,7 +58,7 @@ def result_at(
     if points.surface == "geoid":
         return geoid_at(config, solved, terrain, lon, lat)
     height = np.where(np.isnan(height), ground_height(config, terrain, lon, lat), height)
-    anomaly = heights_at(config, solved, terrain, (lon, lat, height), "normal").height_anomaly
+    anomaly = height_anomaly_at(config, solved, terrain, (lon, lat, height))
     if points.surface == "helmert_geoid":
         return helmert_separation(config, solved, terrain, (lon, lat, height), anomaly)
     return anomaly
@@ -69,8 +68,7 @@ def model_alone(
     config: Config, terrain: Dem, sets: list[ControlPoints], degree: int | None
 ) -> tuple[int, list[Floats]]:
     """The degree, and each set minus what ``method: model`` gives up to it; None is the whole."""
-    model = config.model.model_copy(update={"max_degree": degree, "harmonics": "spherical"})
-    alone = config.model_copy(update={"model": model, "method": Method(name="model")})
+    alone = as_model_alone(config, degree)
     try:
         reached = load_model(alone).max_degree
     except InputError:  # it is too long to evaluate, or damaged beyond the degree that the run read

@@ -48,13 +48,17 @@ def _locked(path: Path, error: OSError) -> LockedFileError:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path that takes the place of ``path`` if the block ends without an error."""
+def replacing(path: Path, *, is_sealed: bool = False) -> Iterator[Path]:
+    """A temporary path that takes the place of ``path`` if the block ends without an error.
+
+    A file that ``is_sealed`` by a checksum shows if a power cut tore it, so the disk is not awaited.
+    """
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
+        if not is_sealed:
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
         move(temporary, path, path)
     finally:
         temporary.unlink(missing_ok=True)

@@ -9,11 +9,12 @@ import json
 import re
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 import filelock
+import numpy as np
 import xarray as xr
 
 from geoidflow.formats.netcdf import load_netcdf, netcdf_attributes, write_netcdf
@@ -26,6 +27,7 @@ CHECKPOINT_NAME = re.compile(r"(?P<step>\w+)-(?P<key>[0-9a-f]{24})\.nc")
 
 _SEAL = b"geoidflow-sha256:"
 _SEAL_SIZE = len(_SEAL) + 64
+_MOST_HELD_BYTES = 1 << 24  # beyond this, reading it again is little beside the step's own work
 
 
 @dataclass(frozen=True)
@@ -37,14 +39,16 @@ class Checkpoint:
     path: Path
     status: Literal["computed", "cached"]
     seconds: float
+    held: xr.Dataset | None = field(default=None, repr=False, compare=False)  # if small and new
 
     def load(self) -> xr.Dataset:
-        """The result in memory."""
-        return load_netcdf(self.path)
+        """The result in memory, as a copy that is the caller's own."""
+        return load_netcdf(self.path) if self.held is None else _as_stored(self.held)
 
     def attributes(self) -> xr.Dataset:
         """The result's attributes, without reading its arrays."""
-        return xr.Dataset(attrs=netcdf_attributes(self.path))
+        held = self.held
+        return xr.Dataset(attrs=netcdf_attributes(self.path) if held is None else held.attrs)
 
 
 def checkpoint_key(recipe: Any) -> str:
@@ -72,12 +76,20 @@ def reuse_or_compute(
         for leftover in folder.glob(f".{path.name}.*.partial"):
             leftover.unlink()
         dataset = compute().assign_attrs(format_version=FORMAT_VERSION, step=step, key=key)
-        with reporting_failure(folder), replacing(path) as temporary:
+        with reporting_failure(folder), replacing(path, is_sealed=True) as temporary:
             write_netcdf(dataset, temporary)
             seal = _SEAL + checksum(temporary).encode()
             with temporary.open("ab") as file:
                 file.write(seal)
-    return Checkpoint(step, key, path, "computed", time.perf_counter() - start)
+    held = dataset if dataset.nbytes <= _MOST_HELD_BYTES else None
+    return Checkpoint(step, key, path, "computed", time.perf_counter() - start, held)
+
+
+def _as_stored(dataset: xr.Dataset) -> xr.Dataset:
+    """Laid out row by row as a file gives it, or sums could round otherwise after a reuse."""
+    variables = dataset.variables
+    rows = {name: np.array(variables[name].values, order="C") for name in dataset.data_vars}
+    return dataset.copy(data=rows).drop_encoding()
 
 
 def is_intact(path: Path) -> bool:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, diags_array, eye_array
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from geoidflow.numerics.arrays import Booleans, Floats, Integers
@@ -34,13 +34,15 @@ def stepped_part(places: Floats, residual: Floats, jumps: Floats) -> OffsetPart 
         return None
     nearest = KDTree(places).query(places, _NEIGHBOURS + 1)[1].ravel()
     own = np.repeat(np.arange(residual.size), _NEIGHBOURS + 1)
-    pairs = np.unique(np.sort([own, nearest], axis=0)[:, own != nearest], axis=1)
+    codes = np.sort(np.minimum(own, nearest) * residual.size + np.maximum(own, nearest))
+    pairs = np.array(np.divmod(codes[np.diff(codes, prepend=-1) > 0], residual.size))
+    pairs = pairs.compress(pairs[0] != pairs[1], axis=1)
     length = np.linalg.norm(places[pairs[0]] - places[pairs[1]], axis=1)
     weight = 1 / (1 + (length / (np.median(length) + 1.0)) ** 2)
     difference = residual[pairs[0]] - residual[pairs[1]]
     best, clearest = None, _LEAST_CONTRAST
-    for jump in jumps:
-        level = _added_up(pairs, weight, np.clip(np.rint(difference / jump), -1, 1), residual.size)
+    steps = np.clip(np.rint(difference[:, None] / jumps), -1, 1)
+    for jump, level in zip(jumps, _added_up(pairs, weight, steps, residual.size).T, strict=True):
         level -= np.median(level)
         for chosen in (level > 0.4, level < -0.4):
             offset, scatter = _across(pairs, difference, chosen)
@@ -54,8 +56,7 @@ def wide_part(places: Floats, residual: Floats, radius: float, limit: float) -> 
 
     Each cell of a disc counts alike, however many stations it has.
     """
-    cells = np.floor(places * _CELLS_A_RADIUS / radius)
-    cell = np.unique(cells, axis=0, return_inverse=True)[1]
+    cell = cell_numbers(places * _CELLS_A_RADIUS / radius)
     *axes, means = (np.bincount(cell, part) / np.bincount(cell) for part in (*places.T, residual))
     centres = np.column_stack(axes)
     discs = KDTree(centres).query_ball_point(centres, radius)
@@ -67,25 +68,45 @@ def wide_part(places: Floats, residual: Floats, radius: float, limit: float) -> 
     return OffsetPart(chosen, float(np.median(residual[chosen])))
 
 
+def cell_numbers(places: Floats) -> Integers:
+    """For each row of coordinates, the number of its unit cell among those that are occupied."""
+    cells = np.floor(places).astype(np.int64).T
+    cells -= cells.min(axis=1, keepdims=True)
+    codes = np.ravel_multi_index(tuple(cells), cells.max(axis=1) + 1)
+    return np.unique(codes, return_inverse=True)[1]
+
+
 def _added_up(pairs: Integers, weight: Floats, steps: Floats, count: int) -> Floats:
-    """Each station's level from the steps between pairs, by least squares: a phase unwrapped."""
+    """Each station's level from the steps between pairs, by least squares: a phase unwrapped.
+
+    ``steps`` and the levels have a column for each jump.
+    """
+    if not steps.any():
+        return np.zeros((count, steps.shape[1]))
     entries = (
         np.repeat([1.0, -1.0], weight.size),
         (np.tile(np.arange(weight.size), 2), pairs.ravel()),
     )
     incidence = coo_array(entries, (weight.size, count)).tocsr()
     normal = incidence.T @ diags_array(weight) @ incidence + 1e-6 * eye_array(count)
-    return np.asarray(spsolve(normal.tocsc(), incidence.T @ (weight * steps)))
+    # It is positive definite, so it needs no pivoting, and a symmetric order keeps it sparse.
+    factors = splu(
+        normal.tocsc(), "MMD_AT_PLUS_A", 0.0, panel_size=4, options={"SymmetricMode": True}
+    )
+    return np.asarray(factors.solve(incidence.T @ (weight[:, None] * steps)))
 
 
 def _across(pairs: Integers, difference: Floats, chosen: Booleans) -> tuple[float, float]:
     """The typical jump onto the chosen stations, and the scatter across and beside their edge."""
+    if chosen.sum() < max(_FEWEST_STATIONS, _LEAST_SHARE * chosen.size):
+        return 0.0, np.inf
     side = chosen[pairs[0]].astype(int) - chosen[pairs[1]]
-    is_small = chosen.sum() < max(_FEWEST_STATIONS, _LEAST_SHARE * chosen.size)
-    if is_small or np.count_nonzero(side) < _FEWEST_PAIRS:
+    if np.count_nonzero(side) < _FEWEST_PAIRS:
         return 0.0, np.inf
     jumps = (side * difference)[side != 0]
     offset = float(np.median(jumps))
-    beside = difference[np.isin(pairs, pairs[:, side != 0]).any(axis=0) & (side == 0)]
+    on_edge = np.zeros(chosen.size, dtype=bool)
+    on_edge[pairs[:, side != 0]] = True
+    beside = difference[on_edge[pairs].any(axis=0) & (side == 0)]
     deviations = [np.median(np.abs(part)) for part in (jumps - offset, beside) if part.size]
     return offset, 1.4826 * float(max(deviations))

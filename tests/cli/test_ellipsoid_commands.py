@@ -55,7 +55,6 @@ def test_a_fit_to_a_global_model(tmp_path, capsys):
     assert (tmp_path / "over.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.pictures
 def test_a_fit_as_a_step_of_a_global_run(tmp_path, on_server, capsys):
     config = {
         "region": {"west": -180, "east": 180, "south": -90, "north": 90, "spacing": 2},

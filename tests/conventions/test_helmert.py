@@ -50,7 +50,6 @@ def test_its_distance_from_the_quasigeoid_is_right_to_two_millimetres(case):
 
 def test_it_is_published_and_heights_goes_there_and_back(case, tmp_path, monkeypatch, capsys):
     config, steps, truth = case
-    monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
     write_outputs(collect_results(config, steps, {}), tmp_path)
     grid = read_grid(tmp_path / "helmert_geoid.gtx")
     assert rms(sample_grid(grid, truth.lon, truth.lat) - truth.separation) < 0.012

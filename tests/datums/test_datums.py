@@ -55,7 +55,6 @@ def levelled(earth, folder):
     return folder / "benchmarks.csv"
 
 
-@pytest.mark.pictures
 def test_raised_datums_are_recovered_through_the_flow(tmp_path, on_server, capsys):
     earth, config = point_mass_case(tmp_path, count=4000)
     benchmarks, out = levelled(earth, tmp_path), tmp_path / "out"

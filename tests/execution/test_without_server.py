@@ -50,7 +50,6 @@ def test_a_passing_fault_is_tried_again(tmp_path, monkeypatch):
     assert "geoid" in geoidflow.run(*arguments, overrides=["method=model"], server=False)
 
 
-@pytest.mark.pictures
 @pytest.mark.parametrize(
     "method", ["{errors: true, resolution: 6}", "{name: stokes, resolution: 10}"]
 )

@@ -150,7 +150,6 @@ def test_with_a_file_locked_the_old_result_stays_whole_and_the_file_is_named(
 
 def test_a_run_against_a_locked_file_is_finished_by_the_next(finished, monkeypatch, locks):
     monkeypatch.setattr(publication, "_HAS_LINKS", False)
-    monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
     out = finished.parent / "out"
     before = published(out)
     locks.append(out / "report.html")

@@ -78,7 +78,6 @@ def summary_of(out):
     return json.loads((out / "summary.json").read_text())
 
 
-@pytest.mark.pictures
 def test_a_distinct_result_moves_the_last_into_the_history(finished, tmp_path, on_server):
     out = tmp_path / "out"
     before, first = published(out), xr.load_dataset(out / "geoid.nc")

@@ -26,7 +26,7 @@ from geoidflow.inputs.checksums import input_checksums
 from geoidflow.publishing.collecting import collect_results
 from geoidflow.publishing.outputs import write_outputs
 from geoidflow.reference.grids import make_grid
-from geoidflow.report.maps import map_png
+from geoidflow.report.maps import grid_map
 from geoidflow.report.page import render_page
 from geoidflow.report.sections import compose_report
 from tests.browser import browser
@@ -107,7 +107,8 @@ def opened(folder):
         finally:
             web.shutdown()
         assert page.evaluate("performance.getEntriesByType('resource').length") == 0
-        assert page.evaluate("[...document.images].every(i => i.naturalWidth > 100 && i.alt)")
+        figures = "[...document.querySelectorAll('[role=img][aria-label] svg')]"
+        assert min(page.evaluate(f"{figures}.map(each => each.clientWidth)")) > 100
         assert page.evaluate("document.body.scrollWidth <= window.innerWidth")
         assert (asked, page._post("se/log", type="browser")) == (["/report.html"], [])
         return page.evaluate("document.body.innerText")
@@ -160,7 +161,7 @@ def test_a_map_has_true_aspect_and_north_at_the_top():
     values = np.zeros((40, 80))
     values[20:] = 1  # 4° by 2° at 60° is a square
     grid = make_grid(values, np.linspace(0.025, 3.975, 80), np.linspace(59.025, 60.975, 40))
-    pixels = imread(io.BytesIO(map_png(grid, "$^$", "m")))[:, :620]
+    pixels = imread(io.BytesIO(grid_map(grid, "$^$", "m").png()))[:, :620]
     yellow = (pixels[..., 0] > 0.95) & (pixels[..., 1] > 0.85) & (pixels[..., 2] < 0.2)
     rows, columns = np.nonzero(yellow)
     assert np.ptp(columns) / np.ptp(rows) == pytest.approx(2, rel=0.02)

@@ -18,7 +18,9 @@ from geoidflow.reference.grids import make_grid
 from geoidflow.reference.window import Window
 from geoidflow.report.charts import histogram_bars
 from geoidflow.report.ground import Ground
-from geoidflow.report.maps import new_figure, place_axes, thinned, values_png
+from geoidflow.report.maps import thinned, values_map
+from geoidflow.report.axes import Axes, Axis
+from geoidflow.report.drawing import Drawing
 from geoidflow.report.page import Report, render_page
 from geoidflow.report.residuals import blunder_section, dem_section, residual_stages
 from geoidflow.report.verdict import verdict_of
@@ -99,19 +101,15 @@ def test_one_wild_value_does_not_bleach_a_patch():
     lon, lat = np.random.default_rng(3).uniform(-1, 1, (2, 900))
     values = np.where((lon > 0.3) & (lat > 0.3), 1.0, 0.0)
     values[0] = -1000
-    pixels = imread(io.BytesIO(values_png(lon, lat, values, SQUARE, "mGal")))[:, :610]
+    pixels = imread(io.BytesIO(values_map(lon, lat, values, SQUARE, "mGal").png()))[:, :610]
     rows, columns = np.nonzero((pixels[..., 0] - pixels[..., 1] > 0.3) & (pixels[..., 1] < 0.1))
     assert rows.size > 2000 and rows.max() < 230 and columns.min() > 400  # the north-east
 
 
 def drawn_ground(height, has_sea):
-    figure = new_figure(1.6, 1.6)
-    axes = place_axes(figure, 0, 0, 1.6, 1.6)
-    Ground(make_grid(height, AXIS, AXIS), has_sea).draw(axes, SQUARE, over_colours=False)
-    image = io.BytesIO()
-    figure.savefig(image, format="png")
-    image.seek(0)
-    return imread(image)
+    axes = Axes(Axis(-1, 1, 0, 200), Axis(-1, 1, 200, 0))
+    shapes = Ground(make_grid(height, AXIS, AXIS), has_sea).shapes(axes, over_colours=False)
+    return imread(io.BytesIO(Drawing(200, 200, shapes).png()))
 
 
 @pytest.mark.parametrize("deepest", [0, -100])

@@ -78,8 +78,7 @@ def test_sigmas_come_from_the_column_or_the_key_in_their_unit(case, tmp_path):
     assert read_control(config)[0].sigma == pytest.approx([0.02, 0.05])
 
 
-def test_the_yardstick_is_what_the_whole_model_gives_alone(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
+def test_the_yardstick_is_what_the_whole_model_gives_alone(tmp_path, capsys):
     project, out = small_project(tmp_path), tmp_path / "out"
     whole = solve(project, "method=model", "model=EGM96")["bruns"]
     marks = whole["geoid"][2::5, 2::5].to_dataframe("value").reset_index()
@@ -106,8 +105,7 @@ def sets(settings):
     return [f"--set={setting}" for setting in settings]
 
 
-def test_too_few_points_pass_no_gate(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
+def test_too_few_points_pass_no_gate(tmp_path, capsys):
     project, out, path = small_project(tmp_path), tmp_path / "out", tmp_path / "control.csv"
     marks = pd.read_csv(path)
 

@@ -142,8 +142,7 @@ def test_a_round_gap_has_its_area_and_place(west):
     assert middle == pytest.approx((west + 1, 0.3), abs=0.02)
 
 
-def test_a_finding_reaches_the_summary_the_report_and_a_closed_gate(tmp_path, monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
+def test_a_finding_reaches_the_summary_the_report_and_a_closed_gate(tmp_path):
     project, out = small_project(tmp_path), tmp_path / "out"
     table = pd.read_csv(tmp_path / "stations.csv")
     table[table.lat < 48].to_csv(tmp_path / "stations.csv", index=False)

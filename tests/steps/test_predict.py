@@ -81,8 +81,7 @@ def test_in_the_mountains_points_beat_the_grid(tmp_path):
 
 
 @pytest.fixture
-def project(tmp_path, monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
+def project(tmp_path):
     path = small_project(tmp_path)
     path.write_text(path.read_text() + "predict: points.csv\nmethod: {resolution: 10}\n")
     return path

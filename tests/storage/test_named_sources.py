@@ -242,7 +242,6 @@ def test_fetch_fills_a_cache_that_serves_another_machine(tmp_path, cache, monkey
     assert "s3cret" not in str(failure.value)
 
     monkeypatch.setenv("GEOIDFLOW_CACHE", str(shutil.move(cache, tmp_path / "carried")))
-    monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
     result = geoidflow.run(path, tmp_path / "out", server=False)
     recorded = json.loads(result.attrs["input_checksums"])
     assert all(name.startswith("https://") for name in recorded["terrain.source"])
