@@ -5,7 +5,8 @@ from pathlib import Path
 from prefect import flow
 
 from geoidflow.config.run import Config
-from geoidflow.execution.run import Published, starting_run
+from geoidflow.execution.ahead import begun_run
+from geoidflow.execution.run import Published
 from geoidflow.server.crashes import reporting_a_crash
 from geoidflow.steps.step import Stage
 from geoidflow.tasks.publish import draw_maps, publish
@@ -20,7 +21,7 @@ def compute_geoid(config: Config, out: Path, force: bool = False) -> Published:
 
 def run_tasks(config: Config, out: Path, force: bool) -> Published:
     """The body of a flow run that computes and publishes one config."""
-    with reporting_a_crash(), starting_run(config, out, force) as run:
+    with reporting_a_crash(), begun_run(config, out, force) as run:
         run_stage(run, Stage.READ)  # the DEM and the stations; the grid is placed
         run_stage(run, Stage.REMOVE)  # the global model, then the terrain
         run_stage(run, Stage.CONTINUE)  # downward by Abel-Poisson, or by Stokes or Hotine

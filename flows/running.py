@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from functools import partial
+from contextlib import ExitStack
 from pathlib import Path
 
 import xarray as xr
@@ -10,7 +10,7 @@ import xarray as xr
 from geoidflow.config.folders import output_folder as output_folder
 from geoidflow.config.loading import ConfigLike, load_config
 from geoidflow.config.run import Config
-from geoidflow.execution.checking import warm_up
+from geoidflow.execution.ahead import running_ahead
 from geoidflow.execution.run import Published, run_without_server
 
 
@@ -56,5 +56,10 @@ def run_config(config: Config, out: Path, *, force: bool = False, server: bool =
     from geoidflow.flows.geoid import compute_geoid
     from geoidflow.server.connection import prefect_server
 
-    with prefect_server(meanwhile=partial(warm_up, config)):
-        return compute_geoid(config, out, force)
+    with ExitStack() as stack:
+
+        def begin() -> None:
+            stack.enter_context(running_ahead(config, out, force))
+
+        with prefect_server(meanwhile=begin):
+            return compute_geoid(config, out, force)

@@ -1,10 +1,12 @@
 """One Prefect task for each declared step."""
 
 from collections.abc import Callable, Sequence
+from datetime import timedelta
 from typing import Any, TypeVar, cast
 
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
+from prefect.context import TaskRunContext
 from prefect.states import Completed
 
 from geoidflow.errors import TransientError
@@ -58,8 +60,11 @@ def run_stage(run: Run, stage: Stage) -> list[Checkpoint]:
 
 def _run_step(run: Run, step: Step) -> Checkpoint:
     def work() -> Checkpoint:
-        with progress_ring(step.name) as advance:
-            checkpoint = run.checkpoint(step, advance)
+        if (checkpoint := run.done.get(step.name)) is not None:
+            _record_earlier_work(checkpoint)
+        else:
+            with progress_ring(step.name) as advance:
+                checkpoint = run.checkpoint(step, advance)
         notes = notes_of(checkpoint.attributes())
         for warning in notes["warnings"]:
             get_run_logger().warning(warning)
@@ -67,3 +72,11 @@ def _run_step(run: Run, step: Step) -> Checkpoint:
         return checkpoint
 
     return run_task(step.name, work, run.upstream(step), lambda made: made.status == "cached")
+
+
+def _record_earlier_work(checkpoint: Checkpoint) -> None:
+    """Give the task the time that its step took while the server was starting."""
+    if context := TaskRunContext.get():
+        context.task_run.total_run_time += timedelta(seconds=checkpoint.seconds)
+    if checkpoint.status == "computed":
+        get_run_logger().info(f"Computed in {checkpoint.seconds:.1f} s while the server started.")

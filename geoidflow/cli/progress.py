@@ -35,7 +35,7 @@ class _Display(Watcher, DownloadWatcher):
         self._progress.update(self._bar, total=1.0, completed=share, description=text)
 
     def finished(self, step: str, status: str, seconds: float) -> None:
-        say(f"  {step:<20}{status:<9}{seconds:6.1f} s", "dim" if status == "cached" else "")
+        say(f"  {step:<20}{status:<9}{seconds:6.2f} s", "dim" if status == "cached" else "")
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """``geoidflow run``."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,16 +22,21 @@ def run(
     ] = False,
 ) -> None:
     """Compute a geoid and a quasigeoid. Steps that nothing has changed for are reused."""
-    from geoidflow.config.loading import load_config
+    with contextlib.ExitStack() as stack:
+        if not no_server:
+            from geoidflow.server.supervision import standing_by
 
-    loaded = load_config(config, overrides or ())
-    say(f"{loaded.name}: {loaded.description}" if loaded.description else loaded.name, "bold")
-    from geoidflow.cli.progress import showing_progress
-    from geoidflow.flows.running import output_folder, run_config
+            stack.enter_context(standing_by())
+        from geoidflow.config.loading import load_config
 
-    folder = output_folder(loaded, out)
-    with showing_progress():
-        results = run_config(loaded, folder, force=force, server=not no_server)
+        loaded = load_config(config, overrides or ())
+        say(f"{loaded.name}: {loaded.description}" if loaded.description else loaded.name, "bold")
+        from geoidflow.cli.progress import showing_progress
+        from geoidflow.flows.running import output_folder, run_config
+
+        folder = output_folder(loaded, out)
+        with showing_progress():
+            results = run_config(loaded, folder, force=force, server=not no_server)
     show_summary(results.summary, folder)
 
 

@@ -1,12 +1,8 @@
-"""What comes before a run: reading its inputs as it would, and compiling its kernels."""
+"""What comes before a run: reading its inputs as it would."""
 
-import contextlib
 from typing import Any
 
-import numpy as np
-
 from geoidflow.config.run import Config
-from geoidflow.errors import TransientError
 from geoidflow.handovers.notes import notes_of
 from geoidflow.handovers.stations import Stations
 from geoidflow.inputs.checksums import input_checksums
@@ -34,22 +30,3 @@ def check_late_inputs(config: Config) -> list[str]:
     """Read the inputs that only the last steps use, so that a mistake does not wait for them."""
     checks = [step.function("check") for step in planned_steps(config) if step.has_check]
     return [warning for check in checks for warning in check(config)]
-
-
-def warm_up(config: Config) -> None:
-    """Use the wait for the server: a mistake shows at once, and tiny problems compile kernels."""
-    with contextlib.suppress(TransientError):  # the flow tries again
-        check_inputs(config)
-    # A run against a server that is up never comes here, and so need not load numba.
-    from geoidflow.harmonics.model import GravityModel
-    from geoidflow.harmonics.synthesis import gravity_field
-    from geoidflow.reference.ellipsoid import GRS80
-    from geoidflow.reference.grids import make_grid
-    from geoidflow.terrain.body import residual_terrain
-    from geoidflow.terrain.effects import newton_effect
-
-    point_mass = np.diag([1.0, 0, 0])
-    model = GravityModel("", GRS80.gm, GRS80.semimajor_axis, point_mass, 0 * point_mass, None)
-    gravity_field(model, GRS80, np.zeros(100), 0, 0)
-    if config.terrain is not None:
-        newton_effect(residual_terrain(make_grid(np.eye(2), [0, 1], [0, 1]), GRS80, 2), 0, 0, 0)

@@ -19,6 +19,7 @@ from geoidflow.execution.checking import check_late_inputs
 from geoidflow.execution.progress import WATCHER
 from geoidflow.handovers.results import Results
 from geoidflow.inputs.checksums import Checksums, input_checksums
+from geoidflow.inputs.model import read_models_ahead
 from geoidflow.parallel.chunks import CHUNK_SIZE_KEY, computing_on, listen_to_progress
 from geoidflow.parallel.retries import patiently
 from geoidflow.publishing.changes import values_digest
@@ -76,6 +77,7 @@ class Run:
 
         def compute() -> xr.Dataset:
             if all(earlier.status == "cached" for earlier in self.done.values()):
+                read_models_ahead(config)
                 check_late_inputs(config)
             with listen_to_progress(tell):
                 dataset = step.compute(config, *(each.load() for each in self.upstream(step)))

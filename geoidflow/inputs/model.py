@@ -1,6 +1,7 @@
 """Read and check the global model."""
 
 import threading
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -16,12 +17,29 @@ from geoidflow.harmonics.model import HIGHEST_DEGREE, GravityModel
 from geoidflow.reference.tides import TideSystem
 from geoidflow.storage.sources import checksums, locate
 
-_loading = threading.Lock()  # a step waits for the thread that is reading ahead
+# By max_degree. A step waits for the thread that is reading its model ahead.
+_loading: dict[int | None, threading.Lock] = {}
 
 
 def load_model(config: Config) -> GravityModel:
     """The config's model in the run's tide system. It is kept for the next steps."""
     return _loaded(config)[0]
+
+
+def read_models_ahead(config: Config) -> None:
+    """Begin to load a packaged model on a thread: hashing and copying it leave Python free.
+
+    A file's text would be parsed no sooner for it.
+    """
+
+    def read() -> None:
+        with suppress(InputError, OSError):  # the step that needs the model reports it
+            load_model(config)
+            if config.control and config.uses_observations:
+                load_model(as_model_alone(config, None))
+
+    if str(config.model.source) in PACKAGED_CHECKSUMS and config.model.extended_by is None:
+        threading.Thread(target=read).start()
 
 
 def as_model_alone(config: Config, degree: int | None) -> Config:
@@ -42,7 +60,7 @@ def _loaded(config: Config) -> tuple[GravityModel, TideSystem | None, list[str]]
     if extension := config.model.extended_by:
         contents += tuple(checksums(extension.source, "model.extended_by.source").values())
     settings = config.model.model_copy(update={"harmonics": "spherical"})  # both read the same
-    with _loading:
+    with _loading.setdefault(settings.max_degree, threading.Lock()):
         return _load(settings, config.datum.tide_system, contents)
 
 

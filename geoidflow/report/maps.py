@@ -98,7 +98,7 @@ def _places(axes: Axes, lon: Floats, lat: Floats, colour: str) -> Shape:
     points = axes.line(lon, lat)
     column, row = points.astype(int).T
     points = points[np.unique(row * 2 * _PIXELS + column, return_index=True)[1]]
-    radius = np.full(len(points), np.clip(175 / np.sqrt(len(points)), 0.9, 2.9))
+    radius = np.full(len(points), np.clip(175 / np.sqrt(len(points)), 1.0, 2.9))
     return _dots(axes, points, radius, np.ones(len(points), np.uint8), palette_of(colour, 1), None)
 
 

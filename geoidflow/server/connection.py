@@ -24,7 +24,7 @@ from prefect.settings import (
 from geoidflow.errors import GeoidflowError, InputError
 from geoidflow.server.proxies import bypass_proxy, needs_no_proxy
 from geoidflow.server.records import complete_records
-from geoidflow.server.supervision import LOOPBACK, free_port, guest_leases, own_server, server_home
+from geoidflow.server.supervision import LOOPBACK, free_port, guest_leases, lasting_leases, own_server, stand_down
 from geoidflow.server.versions import minding_version, server_version
 from geoidflow.storage.credentials import public_address
 from geoidflow.storage.leases import leasing, living_leases
@@ -64,6 +64,7 @@ def prefect_server(meanwhile: Callable[[], object] = lambda: None) -> Iterator[N
             url = stack.enter_context(own_server(for_one_run=True, meanwhile=meanwhile))
             stack.enter_context(_reporting_to(url))
             stack.enter_context(complete_records())
+        stand_down()
         try:
             with minding_version(version):
                 yield
@@ -91,7 +92,7 @@ def lasting_server(host: str | None, port: int | None) -> Iterator[None]:
                 port = port or free_port(host or LOOPBACK, _USUAL_PORT)
             url = stack.enter_context(own_server(host or LOOPBACK, port))
             stack.enter_context(_reporting_to(url))
-            claim = stack.enter_context(leasing(server_home() / "geoidflow-servers"))
+            claim = stack.enter_context(leasing(lasting_leases()))
             claim(url)
         yield
 
@@ -111,7 +112,7 @@ def _reach_users_server() -> str | None:
 
 
 def _join_running_server(stack: contextlib.ExitStack) -> bool:
-    for url in sorted(set().union(*living_leases(server_home() / "geoidflow-servers"))):
+    for url in sorted(set().union(*living_leases(lasting_leases()))):
         with contextlib.ExitStack() as attempt:
             attempt.enter_context(leasing(guest_leases(urlsplit(url).port or 0)))
             attempt.enter_context(_reporting_to(url))

@@ -1,8 +1,10 @@
 """The server's own process. It ends when its input closes, so also when its parent is killed.
 
-Runs of other processes that have joined it hold leases, and it waits for them.
+It loads Prefect at once, but touches no database and no port until it reads something there. Runs
+of other processes that have joined it hold leases, and it waits for them.
 """
 
+import gc
 import os
 import sys
 import threading
@@ -13,27 +15,35 @@ from typing import Any
 from geoidflow.storage.leases import living_leases
 
 
-def main(host: str, port: int, guests: Path) -> None:
-    """Serve Prefect's API and UI."""
+def main(host: str, port: int, guests: Path, for_one_run: bool) -> None:
+    """Serve Prefect's API and, unless ``for_one_run``, its UI and its periodic services."""
     servers: list[Any] = []
+    wanted = threading.Event()
     # On Windows, loading a library can hang while a thread waits on the standard input itself.
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_end_with_users, args=(lifeline, servers, guests), daemon=True).start()
+    watched = (lifeline, wanted, servers, guests)
+    threading.Thread(target=_end_with_users, args=watched, daemon=True).start()
+    gc.disable()  # what the imports create all stays, and visiting it takes a fifth of the start
     import uvicorn
     from prefect.server.api.server import create_app
 
     from geoidflow.server.reports import serve_reports
 
-    app = create_app(final=True)
+    gc.freeze()
+    wanted.wait()
+    app = create_app(ephemeral=for_one_run, final=True)
+    gc.set_threshold(50_000)
+    gc.enable()
     serve_reports(app)
     servers.append(uvicorn.Server(uvicorn.Config(app, host, port, log_level="warning")))
     servers[0].run()
+    os._exit(0)  # all is stored, and taking the interpreter apart would keep the run a second
 
 
-def _end_with_users(lifeline: int, servers: list[Any], guests: Path) -> None:
+def _end_with_users(lifeline: int, wanted: threading.Event, servers: list[Any], guests: Path) -> None:
     while os.read(lifeline, 1024):
-        pass
+        wanted.set()
     while living_leases(guests):
         time.sleep(0.5)
     if servers:
@@ -45,4 +55,4 @@ def _end_with_users(lifeline: int, servers: list[Any], guests: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]), Path(sys.argv[3]))
+    main(sys.argv[1], int(sys.argv[2]), Path(sys.argv[3]), sys.argv[4] == "for-one-run")

@@ -54,4 +54,4 @@ def _wait(tasks: list[UUID]) -> None:
             stored = client.read_task_runs(task_run_filter=wanted)
             if sum(bool(task.state and task.state.is_final()) for task in stored) == len(tasks):
                 return
-        time.sleep(0.1)
+        time.sleep(0.03)

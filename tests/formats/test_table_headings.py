@@ -291,3 +291,14 @@ def test_tables_of_plain_numbers_follow_their_headings_too(tmp_path):
     table = read_numbers(tmp_path / "a.csv", wanted, bad_rows="skip")
     assert [table.numbers[role][1] for role in wanted] == [-10, 20, 6.4e6]
     assert "(lines 3)" in table.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "listing"), [("vertical", "VERTICAL_CRS"), ("geographic 2D", "GEOGRAPHIC_2D_CRS")]
+)
+def test_the_datums_are_those_that_proj_lists(kind, listing):
+    from pyproj.database import query_crs_info
+
+    from geoidflow.formats.datum_names import _listed
+
+    assert dict(_listed(kind)) == {each.name: each.code for each in query_crs_info("EPSG", listing)}

@@ -1,0 +1,61 @@
+"""The part of a run that is done while its server starts. The flow then records it and goes on."""
+
+import contextlib
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from geoidflow.config.run import Config
+from geoidflow.errors import TransientError
+from geoidflow.execution.run import Run, starting_run
+from geoidflow.inputs.model import read_models_ahead
+from geoidflow.parallel.scoped import Scoped
+from geoidflow.steps.graph import planned_steps
+from geoidflow.steps.step import Stage
+from geoidflow.storage.provenance import package_versions
+
+_begun = Scoped[Run | None](None)
+
+
+@contextlib.contextmanager
+def running_ahead(config: Config, out: Path, force: bool) -> Iterator[None]:
+    """Load what the run needs and do its reading steps, so that a mistake shows at once."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(TransientError):  # the flow tries again
+            run = stack.enter_context(starting_run(config, out, force))
+            stack.enter_context(_begun.using(run))
+            _load_code(config)
+            for step in planned_steps(config):
+                if step.stage is Stage.READ:
+                    run.checkpoint(step)
+            _load_kernels(config)
+        yield
+
+
+def begun_run(config: Config, out: Path, force: bool) -> contextlib.AbstractContextManager[Run]:
+    """The run that is ahead of its flow, or else a new one."""
+    run = _begun.get()
+    return starting_run(config, out, force) if run is None else contextlib.nullcontext(run)
+
+
+def _load_code(config: Config) -> None:
+    read_models_ahead(config)
+    for step in planned_steps(config):
+        step.function()
+    # xarray imports dask.array with its first array.
+    for name in ("dask.array", "netCDF4", "geoidflow.publishing.outputs"):
+        import_module(name)
+    package_versions()
+
+
+def _load_kernels(config: Config) -> None:
+    """On a first run, a tiny problem compiles the terrain's kernels while the database is made."""
+    from geoidflow.reference.ellipsoid import GRS80
+    from geoidflow.reference.grids import make_grid
+    from geoidflow.terrain.body import residual_terrain
+    from geoidflow.terrain.effects import newton_effect
+
+    if config.terrain is not None:
+        newton_effect(residual_terrain(make_grid(np.eye(2), [0, 1], [0, 1]), GRS80, 2), 0, 0, 0)
