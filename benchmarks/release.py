@@ -18,5 +18,7 @@ def release_environment() -> dict[str, str]:
         source, target = f"git+{_ROOT.as_uri()}@{_COMMIT}", f"--target={_INSTALLED}"
         pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", target, source]
         if subprocess.run(pip, check=False).returncode:
-            raise MissingDataError(f"commit {_COMMIT:.7} cannot be installed; is the clone shallow?")
+            raise MissingDataError(
+                f"commit {_COMMIT:.7} cannot be installed; is the clone shallow?"
+            )
     return os.environ | {"PYTHONPATH": str(_INSTALLED)}

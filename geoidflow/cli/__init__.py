@@ -76,7 +76,7 @@ def main() -> None:
     """Run a command. The exit status is 0 when done, 2 for bad config or input, else 1."""
     # Prefect's log goes to its UI; the terminal shows progress instead.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    # Imports create half a million objects that all stay; by default the collector keeps visiting them.
+    # Imports create half a million objects that all stay, and the collector would visit them.
     gc.set_threshold(700_000)
     try:
         app(prog_name="geoidflow")

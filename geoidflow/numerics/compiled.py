@@ -10,18 +10,18 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
-class _MachineCodeCache(FunctionCache):  # type: ignore[misc]
+class _MachineCodeCache(FunctionCache):
     """The cache of ``cache=True``, which would load the whole compiler first, in 0.25 s."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)  # stored code needs only numba's allocator
         with contextlib.suppress(OSError):  # then it is compiled again
-            return self._load_overload(signature, context)
+            return self._load_overload(signature, context)  # type: ignore[no-untyped-call]
 
 
 def compiled(function: Kernel, **options: Any) -> Kernel:
@@ -33,7 +33,7 @@ def compiled(function: Kernel, **options: Any) -> Kernel:
     options |= {"no_cfunc_wrapper": True}
     kernel = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):  # neither the installation nor the home is writable
-        kernel._cache = _MachineCodeCache(function)
+        kernel._cache = _MachineCodeCache(function)  # type: ignore[no-untyped-call]
     return cast(Kernel, kernel)
 
 

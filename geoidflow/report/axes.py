@@ -54,7 +54,9 @@ class Axis:
         values = (factor * 10.0**exponent for exponent in exponents for factor in factors)
         return [value for value in values if self.low <= value <= self.high]
 
-    def labelled(self, side: Literal["below", "left", "right"], at: float, title: str) -> list[Shape]:
+    def labelled(
+        self, side: Literal["below", "left", "right"], at: float, title: str
+    ) -> list[Shape]:
         """The axis's line at a pixel, with ticks, labels and title on one side of it."""
         ticks, outward = self.ticks(), -1 if side == "left" else 1
         places, middle = self.pixels(list(ticks)), (self.start + self.end) / 2

@@ -201,7 +201,9 @@ def _regularisation(results: Results) -> Section | None:
         return None
     scores, blocks = facts.pop("alpha_curve", None), list[Picture | Listing]()
     if scores and scores["alpha"]:
-        drawing = curve(scores["alpha"], scores["value"], ("alpha", scores["label"]), facts["alpha"])
+        drawing = curve(
+            scores["alpha"], scores["value"], ("alpha", scores["label"]), facts["alpha"]
+        )
         caption = (
             f"The orange line is the choice of the rule {scores['rule']}: {facts['alpha']:.3g}."
         )

@@ -24,7 +24,14 @@ from prefect.settings import (
 from geoidflow.errors import GeoidflowError, InputError
 from geoidflow.server.proxies import bypass_proxy, needs_no_proxy
 from geoidflow.server.records import complete_records
-from geoidflow.server.supervision import LOOPBACK, free_port, guest_leases, lasting_leases, own_server, stand_down
+from geoidflow.server.supervision import (
+    LOOPBACK,
+    free_port,
+    guest_leases,
+    lasting_leases,
+    own_server,
+    stand_down,
+)
 from geoidflow.server.versions import minding_version, server_version
 from geoidflow.storage.credentials import public_address
 from geoidflow.storage.leases import leasing, living_leases

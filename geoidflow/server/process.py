@@ -41,7 +41,9 @@ def main(host: str, port: int, guests: Path, for_one_run: bool) -> None:
     os._exit(0)  # all is stored, and taking the interpreter apart would keep the run a second
 
 
-def _end_with_users(lifeline: int, wanted: threading.Event, servers: list[Any], guests: Path) -> None:
+def _end_with_users(
+    lifeline: int, wanted: threading.Event, servers: list[Any], guests: Path
+) -> None:
     while os.read(lifeline, 1024):
         wanted.set()
     while living_leases(guests):

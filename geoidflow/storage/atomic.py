@@ -51,7 +51,7 @@ def _locked(path: Path, error: OSError) -> LockedFileError:
 def replacing(path: Path, *, is_sealed: bool = False) -> Iterator[Path]:
     """A temporary path that takes the place of ``path`` if the block ends without an error.
 
-    A file that ``is_sealed`` by a checksum shows if a power cut tore it, so the disk is not awaited.
+    One that ``is_sealed`` by a checksum shows if a power cut tore it, so the disk is not awaited.
     """
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:

@@ -16,11 +16,11 @@ from geoidflow.inputs.checksums import input_checksums
 from geoidflow.publishing.collecting import collect_results
 from geoidflow.reference.grids import make_grid
 from geoidflow.reference.window import Window
+from geoidflow.report.axes import Axes, Axis
 from geoidflow.report.charts import histogram_bars
+from geoidflow.report.drawing import Drawing
 from geoidflow.report.ground import Ground
 from geoidflow.report.maps import thinned, values_map
-from geoidflow.report.axes import Axes, Axis
-from geoidflow.report.drawing import Drawing
 from geoidflow.report.page import Report, render_page
 from geoidflow.report.residuals import blunder_section, dem_section, residual_stages
 from geoidflow.report.verdict import verdict_of
