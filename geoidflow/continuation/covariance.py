@@ -25,11 +25,11 @@ from geoidflow.continuation.sites import (
     ORDER,
     STRENGTH,
     TERRAIN,
-    UNIFORM_SHARES,
     X,
     Y,
     Z,
     gravity_shares,
+    uniform_shares,
 )
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers
@@ -49,7 +49,7 @@ class Bands(NamedTuple):
     @classmethod
     def of(cls, prior: Prior) -> "Bands":
         """A prior's whole bands and its constant."""
-        shared = (tuning.CORRELATION_LENGTH, UNIFORM_SHARES)
+        shared = (tuning.CORRELATION_LENGTH, uniform_shares())
         return cls(prior.depths, prior.variances, prior.constant, *shared)
 
     @classmethod

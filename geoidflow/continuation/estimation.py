@@ -26,10 +26,10 @@ from geoidflow.continuation.sites import (
     OFFSET,
     STRENGTH,
     TERRAIN,
-    UNIFORM_SHARES,
     X,
     Y,
     gravity_shares,
+    uniform_shares,
 )
 from geoidflow.continuation.terrain_errors import SHARED, WHITE, TerrainErrors
 from geoidflow.numerics import tuning
@@ -262,6 +262,6 @@ def _block(typical: _Typical, at: Integers, rank: int) -> likelihood.Block:
     near, scale = covariance.correlation(sites), scale * options.correlated_errors
     offset, field = member * typical.sigma[:, None, group] * scale
     patterns = np.vstack([offset, field, shared * scale])
-    uniform = np.r_[np.repeat([1.0, 0.0], len(member)), UNIFORM_SHARES]
+    uniform = np.r_[np.repeat([1.0, 0.0], len(member)), uniform_shares()]
     values = residuals.value * typical.power[group] ** -0.5
     return likelihood.Block.of(values, fixed, signals, noises, (patterns, uniform, near))

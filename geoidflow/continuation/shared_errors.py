@@ -20,9 +20,9 @@ from geoidflow.continuation.sites import (
     LINE,
     OFFSET,
     TERRAIN,
-    UNIFORM_SHARES,
     X,
     Y,
+    uniform_shares,
 )
 from geoidflow.continuation.stencils import Stencils
 from geoidflow.numerics import tuning
@@ -85,7 +85,7 @@ class SharedErrors:
             self._fields.append(SmoothFactors(stencils, np.zeros(1)))
         if sites[:, TERRAIN:].any():
             stencils = Stencils((column, row), sites[:, TERRAIN:], 2, width)
-            self.terrain = SmoothFactors(stencils, UNIFORM_SHARES)
+            self.terrain = SmoothFactors(stencils, uniform_shares())
             self._fields.append(self.terrain)
 
     def parts(self, multipliers: Floats) -> tuple[Floats, Floats]:

@@ -15,8 +15,11 @@ from geoidflow.reference.functionals import Weights
 X, Y, Z, ORDER, ALONG_X, ALONG_Y, STRENGTH, GROUP, LINE = range(9)
 OFFSET, BIAS, DRIFT, FIELD, TERRAIN = range(9, 14)
 COLUMNS = TERRAIN + 4
-# Of the variance of the factor on each pattern of the terrain.
-UNIFORM_SHARES = np.array([tuning.UNIFORM_DENSITY_SHARE, *[tuning.UNIFORM_DEM_SHARE] * 3])
+
+
+def uniform_shares() -> Floats:
+    """Of the variance of the factor on each pattern of the terrain, the part that never varies."""
+    return np.array([tuning.UNIFORM_DENSITY_SHARE, *[tuning.UNIFORM_DEM_SHARE] * 3])
 
 
 def site_table(residuals: Residuals, image: Image, weights: Weights, floor: float) -> Floats:

@@ -6,6 +6,7 @@ import pytest
 from geoidflow import InputError
 from geoidflow.config.loading import load_config
 from geoidflow.continuation import covariance
+from geoidflow.continuation import sites as columns
 from geoidflow.continuation.long_waves import plane_waves
 from geoidflow.continuation.prior import Prior
 from geoidflow.continuation.solution import Solution
@@ -39,10 +40,10 @@ def test_the_model_holds_the_normal_curvature_and_gradient(tmp_path, quantity, l
 
 def test_covariances_in_closed_form_equal_those_of_the_spectrum():
     random, prior = np.random.default_rng(0), Prior(np.array([2e5]), np.array([1e-8]), 0.0, 0.0)
-    sites = np.zeros((20, covariance.COLUMNS))
-    sites[:, :3], sites[:, covariance.STRENGTH] = random.uniform(0, 1, (20, 3)) * [8e4, 8e4, 3e3], 1
+    sites = np.zeros((20, columns.COLUMNS))
+    sites[:, :3], sites[:, columns.STRENGTH] = random.uniform(0, 1, (20, 3)) * [8e4, 8e4, 3e3], 1
     kinds = [[1, 0, 0, 0, 0], [0, -1, 0, 0, 0], [0, 0, 0.06, -0.08, 0], [0, 0, -0.1, 0, 0]]
-    covariance.set_functionals(sites, tuple(np.array([*kinds, [0, 0, 0, 0, -1]] * 4).T))
+    columns.set_functionals(sites, tuple(np.array([*kinds, [0, 0, 0, 0, -1]] * 4).T))
     wavenumber, waves = plane_waves(sites, 1500)
     closed = covariance.covariance_matrix(covariance.Bands.of(prior), sites, False)
     summed = waves * prior.spectrum(wavenumber) @ waves.T
