@@ -55,11 +55,12 @@ WIDE_BLOCK = 800
 # Of the smooth errors that stations share. Halved 4/22/22, doubled 5/43/16.
 CORRELATION_LENGTH = 25e3
 
-# Of the variance of the density's error, the part that is the same everywhere.
-UNIFORM_DENSITY_SHARE = 0.5
+# Of the variance of the density's error, the part that differs from place to place.
+VARYING_DENSITY_SHARE = 0.5
 
-# The same for the factors on the DEM's patterns.
-UNIFORM_DEM_SHARE = 0.5
+# The same for the factors on the DEM's patterns, since one way of making a DEM spoils it alike all
+# over. At 0.5 the Earth of masses with an averaged DEM is 4 to 8 mm worse.
+VARYING_DEM_SHARE = 0.05
 
 # A set's typical constant error, over its stated sigma. Halved 0/4/0, doubled 0/2/0.
 OFFSET_SHARE = 0.5
