@@ -81,7 +81,7 @@ class Run:
                 check_late_inputs(config)
             with listen_to_progress(tell):
                 dataset = step.compute(config, *(each.load() for each in self.upstream(step)))
-            if step.recipe(config, input_checksums(config), keys) != recipe:
+            if step.recipe(config, input_checksums(config, step.reads), keys) != recipe:
                 raise GeoidflowError(
                     f"An input of {step.name} changed while it was being read. Run again."
                 )

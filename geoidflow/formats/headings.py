@@ -206,7 +206,7 @@ def _datum(phrase: str, nature: Nature, in_brackets: bool) -> _Meaning | None:
         return "crs", f"EPSG:{key[4:]}"
     # The registry takes a while to list, and a name of the column is no datum.
     if len(key) < 2 + (not in_brackets) or re.fullmatch(
-        r"lat(itude)?|lon(g|gitude)?|height|elevation|(east|north)ing", key
+        r"lat(itude)?|lon(g|gitude)?|(levell?ed)?height|elevation|(east|north)ing", key
     ):
         return None
     vertical, horizontal = vertical_datums().get(key), horizontal_datums().get(key)

@@ -1,6 +1,6 @@
 """The checksums of all inputs of a config."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 from pydantic import BaseModel
@@ -16,9 +16,9 @@ from geoidflow.storage.sources import checksums
 Checksums: TypeAlias = dict[str, dict[str, str]]
 
 
-def input_checksums(config: Config) -> Checksums:
+def input_checksums(config: Config, among: Callable[[str], bool] = lambda _key: True) -> Checksums:
     """Fingerprint every file that the run reads. Only a named DEM is downloaded for this."""
-    sources = dict(named_sources(config))
+    sources = {key: source for key, source in named_sources(config) if among(key)}
     # A mistake in a path should not wait for a download.
     order = sorted(sources, key=lambda key: str(sources[key]) in NAMED_DEMS)
     found = {key: source_checksums(config, sources[key], key) for key in order}

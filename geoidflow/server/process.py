@@ -4,6 +4,7 @@ It loads Prefect at once, but touches no database and no port until it reads som
 of other processes that have joined it hold leases, and it waits for them.
 """
 
+import asyncio
 import gc
 import os
 import sys
@@ -33,12 +34,24 @@ def main(host: str, port: int, guests: Path, for_one_run: bool) -> None:
     gc.freeze()
     wanted.wait()
     app = create_app(ephemeral=for_one_run, final=True)
+    serve_reports(app)
+    _prepare(app)
     gc.set_threshold(50_000)
     gc.enable()
-    serve_reports(app)
     servers.append(uvicorn.Server(uvicorn.Config(app, host, port, log_level="warning")))
     servers[0].run()
     os._exit(0)  # all is stored, and taking the interpreter apart would keep the run a second
+
+
+def _prepare(app: Any) -> None:
+    """Build now what the first requests would build while the run needs the cores."""
+    import httpx
+    from sqlalchemy.orm import configure_mappers
+
+    configure_mappers()
+    # Within this process. An address that does not exist is tried on every route, which builds it.
+    request = httpx.Request("GET", "http://localhost/api/none")
+    asyncio.run(httpx.ASGITransport(app).handle_async_request(request))
 
 
 def _end_with_users(

@@ -59,6 +59,10 @@ class Step:
             raise TypeError(f"{self.name} notes {sorted(lost)}, which it does not publish")
         return result
 
+    def reads(self, key: str) -> bool:
+        """Whether a key of the config is, or lies within, one of its settings."""
+        return any(f"{key}.".startswith(f"{own}.") for own in (*self.settings, *self.when_set))
+
     def recipe(self, config: Config, inputs: Checksums, upstream: list[str]) -> Any:
         """Plain values that differ whenever the result may; sources stand by their content."""
         values = resolved_config(config)

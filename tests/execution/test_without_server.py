@@ -69,3 +69,21 @@ def test_the_flow_gives_the_same_and_each_reuses_the_other(tmp_path, on_server, 
             geoidflow.run(project, out, server=not flag, **settings), results[0]
         )
         assert computed(out) == set()
+
+
+def test_an_input_that_changes_while_it_is_read_leaves_no_checkpoint(tmp_path, monkeypatch):
+    from geoidflow.steps.step import Step
+
+    project, compute = small_project(tmp_path), Step.compute
+
+    def edited_meanwhile(step, *given):
+        result = compute(step, *given)
+        if step.name == "read_observations":
+            with (tmp_path / "stations.csv").open("a") as file:
+                file.write("\n")
+        return result
+
+    monkeypatch.setattr(Step, "compute", edited_meanwhile)
+    with pytest.raises(geoidflow.GeoidflowError, match="read_observations changed while"):
+        geoidflow.run(project, tmp_path / "out", server=False)
+    assert not list(tmp_path.glob("out/checkpoints/read_observations-*"))
