@@ -14,11 +14,11 @@ from geoidflow.formats.coefficients import read_model
 from geoidflow.harmonics.legendre import order_sums
 from geoidflow.reference.ellipsoid import GRS80
 from geoidflow.reference.grids import make_grid
+from geoidflow.terrain import kernels
 from geoidflow.terrain.body import residual_terrain
-from geoidflow.terrain.effects import newton_effect
-from geoidflow.terrain.kernels import _OPENING
 
-_MULTIPOLE_OPERATIONS = 65  # counted in the kernel; cells cost more, so this is a lower bound
+# Counted in the kernels, with a root or a division as one, and without comparisons.
+_MULTIPOLE_OPERATIONS, _LINE_OPERATIONS, _FACE_OPERATIONS = 70, 105, 400
 
 
 def measure() -> Iterator[Figure]:
@@ -30,27 +30,10 @@ def measure() -> Iterator[Figure]:
         bandwidth = block.nbytes / timed(lambda: np.copyto(block[0], block[1]))[0]
         yield Figure("One core", f"{peak / 1e9:.0f} GFlop/s, {bandwidth / 1e9:.0f} GB/s")
 
-        model, rows, sums = read_model("EGM2008"), 64, 7
-        arguments = (np.linspace(0, 0.05, rows), np.full(rows, model.radius), np.ones((sums, 2191)))
-        rate = rows * 2191**2 / 2 * (5 + 4 * sums) / timed(lambda: order_sums(model, *arguments))[0]
-        yield Figure("Legendre sums", f"{rate / 1e9:.1f} GFlop/s, {rate / peak:.0%} of arithmetic")
-
-        axis = np.linspace(-3, 3, 512)
-        body = residual_terrain(
-            make_grid(random.uniform(0, 900, (512, 512)), axis, axis), GRS80, 360
-        )
-        lon, lat = random.uniform(-1, 1, (2, 20_000))
-        seconds = timed(lambda: newton_effect(body, lon, lat, 500.0))[0] / lon.size
-        nodes = body.tree.nodes
-        distance = np.linalg.norm(nodes[:, :3] - GRS80.cartesian(0.3, 0.2, 500.0), axis=1)
-        # Each opened block gives way to four, so the walk ends at three times as many.
-        elements = 3 * int((distance < _OPENING * nodes[:, 3]).sum()) + 1
-        rate = elements * _MULTIPOLE_OPERATIONS / seconds
-        yield Figure(
-            "Terrain walk",
-            f"{seconds * 1e6:.0f} µs a point for {elements} elements: at least {rate / 1e9:.1f} "
-            f"GFlop/s, {rate / peak:.0%} of arithmetic",
-        )
+        single = matrix.astype(np.float32)
+        single_peak = 2 * 1500**3 / timed(lambda: single @ single)[0]
+        yield _legendre_sums(peak)
+        yield _terrain_walk(single_peak)
 
         lon, lat, height = random.uniform([[-3], [-3], [0]], [[3], [3], [2000]], (3, 300_000))
         image = KelvinFrame(GRS80, 0, 0).image(lon, lat, height)
@@ -65,3 +48,36 @@ def measure() -> Iterator[Figure]:
             "FFT operator",
             f"{rate / peak:.0%} of arithmetic, about {traffic / bandwidth:.0%} of memory bandwidth",
         )
+
+
+def _legendre_sums(peak: float) -> Figure:
+    """Near the equator, where no order is skipped."""
+    model, rows, sums = read_model("EGM2008"), 160, 7
+    arguments = (np.linspace(0, 0.05, rows), np.full(rows, model.radius), np.ones((sums, 2191)))
+    rate = rows * 2191**2 / 2 * (5 + 4 * sums) / timed(lambda: order_sums(model, *arguments))[0]
+    return Figure("Legendre sums", f"{rate / 1e9:.1f} GFlop/s, {rate / peak:.0%} of arithmetic")
+
+
+def _terrain_walk(peak: float) -> Figure:
+    """One point to a cell, with the making of the lists. ``peak`` is that of single precision."""
+    random, axis = np.random.default_rng(0), np.linspace(-3, 3, 512)
+    body = residual_terrain(make_grid(random.uniform(0, 900, (512, 512)), axis, axis), GRS80, 360)
+    lon, lat = random.uniform(-1, 1, (2, 30_000))
+    cell = np.rint((np.array([lat, lon]) + 3) / (axis[1] - axis[0]))
+    points = np.column_stack([*np.radians([lon, lat]), 500 + 0 * lon, 0 * lon, *cell])
+    points = points[kernels.walking_order(*cell.astype(int))]
+    walk = (body.cells, body.tree, kernels.DOWNWARD)
+    seconds = timed(lambda: kernels.sum_body(*walk, points))[0] / lon.size
+    lists, counts = kernels.empty_lists(body.tree, 256), []
+    for point in points[::100]:
+        kernels._walk(*walk, point[None], lists, np.empty((1, 2)))
+        blocks, leaves = lists.ends[2, 0], lists.ends[2, 1] - lists.ends[3, 1]
+        counts.append((np.count_nonzero(lists.far[:blocks, 3]), 16 * leaves))
+    multipoles, cells = np.mean(counts, axis=0)
+    operations = multipoles * _MULTIPOLE_OPERATIONS + (cells - 16) * _LINE_OPERATIONS
+    rate = (operations + 2 * 16 * _FACE_OPERATIONS) / seconds
+    return Figure(
+        "Terrain walk",
+        f"{seconds * 1e6:.2f} µs a point for {multipoles:.0f} multipoles and {cells:.0f} cells: "
+        f"about {rate / 1e9:.0f} GFlop/s, {rate / peak:.0%} of arithmetic in single precision",
+    )

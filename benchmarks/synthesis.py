@@ -1,13 +1,16 @@
-"""The global model to degree 2190 beside pyharm (CHarm)."""
+"""The global model to degree 2190 beside the release and pyharm (CHarm)."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pyharm
+import xarray as xr
 
+from benchmarks import kernel_work
+from benchmarks.in_turns import in_turns
 from benchmarks.measuring import Figure, one_against_two_workers, timed
 from geoidflow.formats.coefficients import read_model
-from geoidflow.harmonics.synthesis import gravity_field, gravity_grid
 from geoidflow.numerics.arrays import MGAL, Floats
 from geoidflow.reference.ellipsoid import GRS80
 
@@ -36,32 +39,37 @@ def measure() -> Iterator[Figure]:
 
     east, north, up = np.random.default_rng(0).random((3, _STATIONS))
     stations = (6 * east, 44 + 4 * north, 3000 * up)
-    gravity_field(model, GRS80, *stations)
-    ours, field = timed(lambda: gravity_field(model, GRS80, *stations))
+    turns = in_turns(kernel_work.scattered, *stations)
     peer(pyharm.crd.PointSctr, *(axis[:16] for axis in stations))
     sample = [axis[:_SAMPLE] for axis in stations]
-    theirs, (potential, gravity) = timed(lambda: peer(pyharm.crd.PointSctr, *sample), 1)
+    theirs, exact = timed(lambda: peer(pyharm.crd.PointSctr, *sample), 1)
     theirs *= _STATIONS / _SAMPLE
     yield Figure(
         "Potential and gravity, degree 2190, 100,000 stations in 6° x 4°",
-        f"{theirs / ours:.0f} times pyharm ({ours:.2f} s; pyharm {theirs:.0f} s, from a sample)",
-        "100 times; 0.1 mm, 0.005 mGal",
-        f"at most {np.abs(field['potential'].values[:_SAMPLE] - potential).max() / 9.8e-3:.3f} mm, "
-        f"{np.abs(field['gravity'].values[:_SAMPLE] - gravity).max() / MGAL:.4f} mGal",
+        f"{turns.against_release()}, {theirs / turns.seconds:.0f} times pyharm "
+        f"({theirs:.0f} s, from a sample)",
+        "2 times the release, 100 times pyharm; 0.1 mm, 0.005 mGal",
+        f"at most {_errors(turns.today, *exact)} (the release: {_errors(turns.release, *exact)})",
     )
 
     lon, lat = np.linspace(0, 6, 150), np.linspace(44, 48, 100)
-    gravity_grid(model, GRS80, lon, lat)
-    ours, grid = timed(lambda: gravity_grid(model, GRS80, lon, lat))
-    theirs, (potential, gravity) = timed(lambda: peer(pyharm.crd.PointGrid, lon, lat, 0 * lat))
-    error = max(
-        np.abs(grid[name].values / values - 1).max()
-        for name, values in (("potential", potential), ("gravity", gravity))
+    on_grid = partial(peer, pyharm.crd.PointGrid, lon, lat, 0 * lat)
+    turns, exact = in_turns(kernel_work.grid, lon, lat, peer=on_grid), on_grid()
+    today, release = (
+        np.abs(grid[["potential", "gravity"]].to_dataarray().values / exact - 1).max()
+        for grid in (turns.today, turns.release)
     )
     yield Figure(
         "The same on a 100 x 150 grid",
-        f"{theirs / ours:.1f} times pyharm ({ours:.2f} s; pyharm {theirs:.2f} s)",
-        "1 time; 1e-10",
-        f"at most {error:.0e} relative",
+        f"{turns.against_release()}, {turns.peer_seconds / turns.seconds:.1f} times pyharm "
+        f"({turns.peer_seconds:.2f} s)",
+        "2.5 times pyharm; 1e-10",
+        f"at most {today:.0e} relative (the release: {release:.0e})",
     )
-    yield one_against_two_workers("synthesis", lambda: gravity_field(model, GRS80, *stations))
+    yield one_against_two_workers("synthesis", lambda: kernel_work.scattered(*stations))
+
+
+def _errors(field: xr.Dataset, potential: Floats, gravity: Floats) -> str:
+    height = np.abs(field["potential"].values[:_SAMPLE] - potential).max() / 9.8e-3
+    pull = np.abs(field["gravity"].values[:_SAMPLE] - gravity).max() / MGAL
+    return f"{height:.3f} mm, {pull:.4f} mGal"

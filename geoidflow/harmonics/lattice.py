@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+from numpy.typing import ArrayLike
 
 from geoidflow.harmonics.legendre import order_sums
 from geoidflow.harmonics.model import GravityModel
@@ -61,7 +62,7 @@ def plan_lattices(
     """
     around = _nodes_around(degree)
     step = 2 * math.pi / around
-    level = np.log(radius / _surface(1.0, latitude))
+    level = np.log(radius / _surface(1.0, latitude.astype(np.float32)))
     slab = np.floor((level - level.min()) * max(degree + 1, 100) / 2).astype(np.int64)
     row = np.floor(latitude / step).astype(np.int64)
     columns = _columns_needed(np.floor(lon / step).astype(np.int64) % around, around)
@@ -106,7 +107,7 @@ def _nodes_around(degree: int) -> int:
     return int(scipy.fft.next_fast_len(max(6 * degree, 720), real=True))
 
 
-def _surface(equatorial_radius: float, latitude: Floats) -> Floats:
+def _surface(equatorial_radius: float, latitude: ArrayLike) -> Floats:
     return np.asarray(equatorial_radius * (1 - _FLATTENING * np.sin(latitude) ** 2))
 
 

@@ -21,7 +21,7 @@ from geoidflow.parallel.chunks import share_among_threads
 
 _RUN = 128  # degrees whose functions stay in the first-level cache
 _SCALE = 2.0**-930
-_TASK_SIZE = 30_000_000  # parallels times degree squared: about 5 ms
+_TASK_SIZE = 20_000_000  # parallels times degree squared: about 3 ms
 # Beyond the order growth·n + _SPARE_ORDERS, the functions of degree n are exponentially small.
 _SPARE_ORDERS = 60
 

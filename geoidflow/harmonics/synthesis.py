@@ -15,6 +15,7 @@ from geoidflow.parallel.chunks import map_points
 from geoidflow.reference.ellipsoid import Ellipsoid
 
 FIELD_NAMES = ("potential", "gravity", "east", "north", "up")
+_OUTPUTS = (*FIELD_NAMES, "height")
 _REACH = 250.0  # m: how far a level surface may lie from the height where the search starts
 
 
@@ -52,29 +53,21 @@ def gravity_field(
     """
     lon, lat, height, level = flat_floats(lon, lat, height, level)
     _check(model, lon, lat, height)
-    moves = np.isfinite(level)
-    values = np.empty((len(FIELD_NAMES), lon.size))
-    reach = _REACH if moves.any() else 0.0
-    for members, source in _patches(model, lon, *_geocentric(ellipsoid, lat, height), reach):
-        start, active = height.copy(), members
-        for _ in range(8):
-            values[:, active] = _field(source, ellipsoid, lon[active], lat[active], height[active])
-            active = active[moves[active]]
-            decay = ellipsoid.gravity_decay(lat[active], height[active])
-            step = rise_to_level(values[0, active] - level[active], -values[4, active], decay)
-            unsettled = ~(np.abs(step) < 1e-6)
-            active = active[unsettled]
-            height[active] += step[unsettled]
-            if active.size == 0:
-                break
-            if not (distance := np.abs(height[active] - start[active]).max()) <= _REACH:
-                raise InputError(
-                    f"The level surface of {model.name} lies {distance:.0f} m from where it should "
-                    "be. Check datum.w0 (m²/s²), the ellipsoid, and the model's GM and radius."
-                )
-        else:
-            raise no_level_surface(model.name, lon[active[0]], lat[active[0]])
-    return field_at_points(values, height)
+    values = np.empty((len(_OUTPUTS), lon.size))
+    reach = _REACH if np.isfinite(level).any() else 0.0
+    # Planning runs on one thread. It needs places to a metre, which far quicker sines give.
+    places = _geocentric(ellipsoid, lat.astype(np.float32), height)
+    for members, source in _patches(model, lon, *places, reach):
+        at = members if members.size < lon.size else slice(None)
+        inputs = {"lon": lon[at], "lat": lat[at], "height": height[at], "level": level[at]}
+        shared = (source, ellipsoid, model.name)
+        if isinstance(source, Lattice):
+            found = map_points(_on_levels, shared, inputs, _OUTPUTS)
+            for row, name in enumerate(_OUTPUTS):
+                values[row, at] = found[name].values
+        else:  # it makes its own chunks
+            values[:, at] = _on_levels(shared, np.column_stack(list(inputs.values()))).T
+    return field_at_points(values[:-1], values[-1])
 
 
 def gravity_grid(
@@ -132,32 +125,46 @@ def _patches(
         else:
             yield plan.members, build_lattice(model, plan)
     if direct:
-        yield np.concatenate(direct), model
+        yield np.sort(np.concatenate(direct)), model
+
+
+def _on_levels(shared: tuple[GravityModel | Lattice, Ellipsoid, str], points: Floats) -> Floats:
+    """A column for each of ``_OUTPUTS``, from those of lon, lat, height and level."""
+    (source, ellipsoid, name), (lon, lat, start, level) = shared, np.ascontiguousarray(points.T)
+    values = np.vstack([_field(source, ellipsoid, lon, lat, start), start])
+    height, active = values[-1], np.flatnonzero(np.isfinite(level))
+    for _ in range(8):
+        decay = ellipsoid.gravity_decay(lat[active], height[active])
+        step = rise_to_level(values[0, active] - level[active], -values[4, active], decay)
+        unsettled = ~(np.abs(step) < 1e-6)
+        active = active[unsettled]
+        if active.size == 0:
+            return values.T
+        height[active] += step[unsettled]
+        if not (distance := np.abs(height[active] - start[active]).max()) <= _REACH:
+            raise InputError(
+                f"The level surface of {name} lies {distance:.0f} m from where it should "
+                "be. Check datum.w0 (m²/s²), the ellipsoid, and the model's GM and radius."
+            )
+        values[:-1, active] = _field(source, ellipsoid, lon[active], lat[active], height[active])
+    raise no_level_surface(name, lon[active[0]], lat[active[0]])
 
 
 def _field(
     source: GravityModel | Lattice, ellipsoid: Ellipsoid, lon: Floats, lat: Floats, height: Floats
 ) -> Floats:
     """A row for each of ``FIELD_NAMES``."""
-    if isinstance(source, Lattice):
-        inputs = {"lon": lon, "lat": lat, "height": height}
-        field = map_points(_interpolate_chunk, (source, ellipsoid), inputs, FIELD_NAMES)
-        return np.stack([field[name].values for name in FIELD_NAMES])
     latitude, radius = _geocentric(ellipsoid, lat, height)
-    values = along_parallels(source, np.radians(lon)[:, None], latitude, radius)[:, :, 0]
+    if isinstance(source, Lattice):
+        values = interpolate(source, np.radians(lon), latitude, radius)
+    else:
+        values = along_parallels(source, np.radians(lon)[:, None], latitude, radius)[:, :, 0]
     return _add_rotation(values, ellipsoid, lat, latitude, radius)
 
 
-def _interpolate_chunk(shared: tuple[Lattice, Ellipsoid], points: Floats) -> Floats:
-    (lattice, ellipsoid), (lon, lat, height) = shared, np.ascontiguousarray(points.T)
-    latitude, radius = _geocentric(ellipsoid, lat, height)
-    values = interpolate(lattice, np.radians(lon), latitude, radius)
-    return _add_rotation(values, ellipsoid, lat, latitude, radius).T
-
-
-def _geocentric(ellipsoid: Ellipsoid, lat: Floats, height: ArrayLike) -> tuple[Floats, Floats]:
+def _geocentric(ellipsoid: Ellipsoid, lat: ArrayLike, height: ArrayLike) -> tuple[Floats, Floats]:
     axial, polar = ellipsoid.meridian_plane(lat, height)
-    return np.arctan2(polar, axial), np.hypot(axial, polar)
+    return np.arctan2(polar, axial), np.sqrt(axial * axial + polar * polar)
 
 
 def _add_rotation(

@@ -140,21 +140,26 @@ def sum_body(cells: Cells, tree: Tree, component: int, points: Floats) -> Floats
 
     The cell is the row and column that hold the point, counted on beyond the grid.
     """
-    result, depth = np.empty((len(points), 2)), len(tree.levels) + 1
-    done, room = 0, 256
+    result, done, room = np.empty((len(points), 2)), 0, 256
     while done < len(points):  # tall columns on small cells need longer lists
-        lists = _Lists(
-            far=np.empty((room, _RADIUS, LANES), np.float32),
-            near=np.empty((8 * room, 3), np.int64),
-            ends=np.zeros((depth + 1, 2), np.int64),
-            centres=np.empty((depth, 3)),
-            columns=np.empty((room, _LEAF_SIZE, LANES), np.float32),
-            stack=np.empty((4 * depth, 3), np.int64),
-        )
-        lists.near[0], lists.ends[depth - 1, 1] = (depth - 2, 0, 0), 1
-        done += _walk(cells, tree, component, points[done:], lists, result[done:])
+        done += _walk(cells, tree, component, points[done:], empty_lists(tree, room), result[done:])
         room *= 4
     return result
+
+
+def empty_lists(tree: Tree, room: int) -> _Lists:
+    """Lists with room for this many sixteens of nodes and of cells. Only the root is near."""
+    depth = len(tree.levels)
+    lists = _Lists(
+        far=np.empty((room, _RADIUS, LANES), np.float32),
+        near=np.empty((8 * room, 3), np.int64),
+        ends=np.zeros((depth + 2, 2), np.int64),
+        centres=np.empty((depth, 3)),
+        columns=np.empty((room, _LEAF_SIZE, LANES), np.float32),
+        stack=np.empty((4 * depth, 3), np.int64),
+    )
+    lists.near[0], lists.ends[depth, 1] = (depth - 1, 0, 0), 1
+    return lists
 
 
 @compiled_part
