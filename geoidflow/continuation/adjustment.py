@@ -10,6 +10,7 @@ from geoidflow.continuation.averaging import cell_means
 from geoidflow.continuation.blunder_runs import find_runs
 from geoidflow.continuation.blunders import Blunders, find_blunders
 from geoidflow.continuation.inversion import Inversion
+from geoidflow.continuation.neighbours import Neighbours
 from geoidflow.continuation.options import Options
 from geoidflow.continuation.residuals import Residuals
 from geoidflow.continuation.system import Fit, Targets
@@ -64,33 +65,45 @@ def _screened(
 ) -> tuple[Inversion, Integers, Blunders]:
     """The inversion of the observations that stay, which those are, and the blunders."""
     used, found = residuals.scrambled_order(), [Blunders.none()]
-    if options.blunder_threshold:
-        image = targets.frame.image(
-            residuals.lon[used], residuals.lat[used], residuals.height[used]
-        )
-        runs = find_runs(residuals[used], np.column_stack(image[:2]), options.blunder_threshold)
-        found, used = [runs._replace(members=used[runs.members])], np.delete(used, runs.members)
     inversion = Inversion(residuals[used], targets, options)
     if not options.averaging:
         inversion.check_size()
-    for _ in range(_MOST_ROUNDS if options.blunder_threshold else 0):
-        # The plain penalty predicts a station from its neighbours too badly to judge it.
-        judge = inversion
-        if options.penalty == "plain":
-            smooth = replace(options, penalty="smooth", resolution=None)
-            judge = Inversion(inversion.residuals, targets, smooth)
-        new = find_blunders(judge, options.blunder_threshold or np.inf)
-        if new.members.size == 0:
+    if not options.blunder_threshold:
+        return inversion, used, found[0]
+    places = np.column_stack(inversion.image[:2])
+    neighbours = Neighbours.of(places, inversion.residuals.kind)
+    new = find_runs(inversion.residuals, places, neighbours, options.blunder_threshold)
+    before = None
+    for searches in range(_MOST_ROUNDS + 1):
+        if new.members.size:
+            found.append(new._replace(members=used[new.members]))
+            used, neighbours = np.delete(used, new.members), neighbours.without(new.members)
+            if searches:
+                before, noise = (
+                    inversion.estimate.factors,
+                    np.delete(inversion.estimate.noise, new.members),
+                )
+            del inversion
+            inversion = Inversion(residuals[used], targets, options, before)
+        if searches and (
+            new.members.size == 0
+            or searches == _MOST_ROUNDS
+            or (
+                (inversion.estimate.noise / noise).min() > _UNMASKING and options.penalty != "plain"
+            )
+        ):
             break
-        found.append(new._replace(members=used[new.members]))
-        before, used = inversion.estimate, np.delete(used, new.members)
-        del judge
-        inversion = Inversion(residuals[used], targets, options, before)
-        shrinking = inversion.estimate.noise / np.delete(before.noise, new.members)
-        if shrinking.min() > _UNMASKING and options.penalty != "plain":
-            break
+        new = find_blunders(_judge(inversion), neighbours, options.blunder_threshold)
     blunders = Blunders.joined(found)
     if blunders.members.size and not options.reject_blunders:
         used = residuals.scrambled_order()
         inversion = Inversion(residuals[used], targets, options)
     return inversion, used, blunders
+
+
+def _judge(inversion: Inversion) -> Inversion:
+    """The plain penalty predicts a station from its neighbours too badly to judge it."""
+    if inversion.options.penalty != "plain":
+        return inversion
+    smooth = replace(inversion.options, penalty="smooth", resolution=None)
+    return Inversion(inversion.residuals, inversion.targets, smooth)

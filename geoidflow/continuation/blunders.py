@@ -11,16 +11,20 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.spatial import KDTree
 
-from geoidflow.continuation.covariance import Bands, covariance_matrix
+from geoidflow.continuation.covariance import Bands, conditional_rows, covariance_matrix
 from geoidflow.continuation.inversion import Inversion
+from geoidflow.continuation.neighbours import Neighbours
 from geoidflow.continuation.sites import X, Y
+from geoidflow.continuation.stencils import order_by_place
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import Floats, Integers
+from geoidflow.parallel.chunks import share_among_threads
 from geoidflow.reference.functionals import Kind
 
 _FEWEST = 8  # observations of a kind: fewer cannot outvote one
 _TEST_ALL = 2000  # up to here each observation of a kind is tested; beyond, the suspects only
 _NEIGHBOURS = 24  # of each kind
+_BATCH = 4096  # observations to a thread at a time
 _MOST_RIVALS = 3
 _MEDIAN_SCORE = 0.6745  # of the absolute value of a standard normal variable
 
@@ -56,26 +60,27 @@ class _Tests(NamedTuple):
     scatter: Floats
 
 
-def find_blunders(inversion: Inversion, threshold: float) -> Blunders:
+def find_blunders(inversion: Inversion, neighbours: Neighbours, threshold: float) -> Blunders:
     """The observations whose standardised residual exceeds the threshold."""
     residuals, sites = inversion.residuals, inversion.estimate.sites
     kinds = [np.flatnonzero(residuals.kind == kind) for kind in Kind]
     kinds = [members for members in kinds if members.size]
-    trees = [KDTree(sites[members][:, [X, Y]], balanced_tree=False) for members in kinds]
     found = [Blunders.none()]
+    trees: list[KDTree] = []
     for index, members in enumerate(kinds):
         if members.size < _FEWEST:
             continue
-        # The observation's own kind comes first.
-        pools = list(zip(kinds, trees, strict=True))
-        pools.insert(0, pools.pop(index))
         tested, scores = (
             (members, None)
             if members.size <= _TEST_ALL
-            else _suspects(inversion, members, threshold)
+            else _suspects(inversion, neighbours, members, threshold)
         )
         if tested.size == 0:
             continue
+        trees = trees or [KDTree(sites[:, : Y + 1][each], balanced_tree=False) for each in kinds]
+        # The observation's own kind comes first.
+        pools = list(zip(kinds, trees, strict=True))
+        pools.insert(0, pools.pop(index))
         batches = np.array_split(tested, tested.size // 256 + 1)
         tests = _Tests(*np.hstack([_test(inversion, batch, pools) for batch in batches]))
         scores = tests.size / np.sqrt(tests.variance) if scores is None else scores
@@ -93,14 +98,32 @@ def unseen_gravity(distance: Floats) -> Floats:
     )
 
 
-def _suspects(inversion: Inversion, members: Integers, threshold: float) -> tuple[Integers, Floats]:
-    """Those worth a closer look, and all scores, from the sparse inverse of the covariance."""
-    residuals, estimate = inversion.residuals, inversion.estimate
-    inverse = inversion.preconditioners(estimate.alpha)
-    precision = inverse.sparse.diagonal()[members]
-    scores = inverse(residuals.value)[members] / np.sqrt(precision)
+def _suspects(
+    inversion: Inversion, neighbours: Neighbours, members: Integers, threshold: float
+) -> tuple[Integers, Floats]:
+    """Those worth a closer look, and all scores, from a few neighbours each."""
+    residuals, estimate, (sites, value) = (
+        inversion.residuals,
+        inversion.estimate,
+        inversion.levelled,
+    )
+    bands = Bands.resembling(estimate.prior.scaled(1 / estimate.alpha))
+    scores, deviation = np.empty((2, members.size))
+
+    def predict(batch: Integers) -> None:
+        rows = np.column_stack([neighbours.members[members[batch]], members[batch]]).astype(
+            np.int32
+        )
+        weights = conditional_rows(bands, sites, estimate.noise, rows)
+        scores[batch], deviation[batch] = (
+            np.einsum("ij,ij->i", weights, value[rows]),
+            1 / weights[:, -1],
+        )
+
+    order = order_by_place(sites[:, : Y + 1][members])
+    share_among_threads(predict, np.array_split(order, members.size // _BATCH + 1))
     group = residuals.group[members]
-    least = np.maximum(_spread(scores, group)[group], residuals.sigma[members] * np.sqrt(precision))
+    least = np.maximum(_spread(scores, group)[group], residuals.sigma[members] / deviation)
     return members[np.abs(scores) > 0.7 * threshold * least], scores
 
 

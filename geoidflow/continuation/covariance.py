@@ -36,6 +36,8 @@ from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers
 from geoidflow.numerics.compiled import compiled_inner, compiled_part
 from geoidflow.numerics.lanes import LANES, Lanes, any_lane, load, root, store, where
 
+_STRIP = 8192  # sites that stay in the cache
+
 
 class Bands(NamedTuple):
     """A prior as the kernels read it, and how the errors that stations share are alike."""
@@ -81,13 +83,15 @@ def correlation(sites: Floats) -> Floats:
 def point_variances(prior: Prior, sites: Floats) -> Floats:
     """The signal's variance at each site."""
     total = np.zeros(sites.shape[0])
-    order, shares = sites[:, ORDER], gravity_shares(sites)
-    is_potential = order == 0
-    for depth, variance in zip(prior.depths, prior.variances, strict=True):
-        z = depth + 2 * sites[:, Z]
-        size = np.where(is_potential, z * z / 42, np.where(order == 2, 72 / (z * z), shares))
-        total += variance * (depth / z) ** 8 * size
-    return np.asarray(total * sites[:, STRENGTH] ** 2 + prior.constant * is_potential)
+    for first in range(0, len(sites), _STRIP):
+        strip, part = sites[first : first + _STRIP], total[first : first + _STRIP]
+        order, shares, heights = strip[:, ORDER].copy(), gravity_shares(strip), 2 * strip[:, Z]
+        for depth, variance in zip(prior.depths, prior.variances, strict=True):
+            square = (depth + heights) ** 2
+            size = np.where(order == 0, square / 42, np.where(order == 2, 72 / square, shares))
+            part += variance * np.square(np.square(depth**2 / square)) * size
+        part[:] = part * strip[:, STRENGTH] ** 2 + prior.constant * (order == 0)
+    return total
 
 
 def covariance_matrix(bands: Bands, sites: Floats, with_errors: bool) -> Floats:
@@ -121,7 +125,7 @@ def conditional_rows(bands: Bands, sites: Floats, noise: Floats, members: Intege
     """For each row of ``members``, the weights that whiten its last site given the others.
 
     The weighted sum of the members' values is that site's prediction error over its standard
-    deviation. Rows are padded with -1 at the front; ``noise`` holds variances.
+    deviation. A member of -1 is none; ``noise`` holds variances.
     """
     size = members.shape[1]
     result, table = np.empty(members.shape), np.empty((size, COLUMNS, LANES))

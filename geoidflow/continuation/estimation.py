@@ -93,10 +93,13 @@ def estimate_prior(
     depths: Floats,
     floor: float,
     options: Options,
-    start: Estimate | None = None,
+    start: Factors | None = None,
 ) -> Estimate:
-    """Fit bands of the given depths. The observations must be in their scrambled order."""
-    typical = _typical(residuals, sites.copy(), depths, floor, options)
+    """Fit bands of the given depths, and fill in the strength and the errors of the ``sites``.
+
+    The observations must be in their scrambled order.
+    """
+    typical = _typical(residuals, sites, depths, floor, options)
     prior, sites, group, power = typical.prior, typical.sites, typical.group, typical.power
     # The plain penalty has a fixed shape, so all its bands share one factor.
     free, sets = 1 if options.penalty == "plain" else depths.size, power.size
@@ -105,7 +108,7 @@ def estimate_prior(
     # More of the relief than any rock explains is signal, which is restored.
     most = np.full(edges[-1], np.inf)
     most[edges[-2]] = 2 * math.log(tuning.MOST_DENSITY_ERROR / tuning.DENSITY_ERROR)
-    first = np.log(np.concatenate(start.factors)) if start else np.empty(0)
+    first = np.log(np.concatenate(start)) if start else np.empty(0)
     reach = _MOST_PHASE * MEAN_RADIUS / (prior.step + 1)
     chosen = choose_blocks(sites[:, [X, Y]], group, residuals.roughness, reach)
     with ThreadPoolExecutor(worker_count()) as pool:
@@ -174,7 +177,7 @@ def _typical(
     leading = kind == min(np.unique(kind[kind != Kind.POTENTIAL]), default=Kind.POTENTIAL)
     strength, shape = None, (depths[0] / depths) ** 4
     if options.penalty == "smooth":
-        strength = _strength(sites[leading], centred[leading])
+        strength = _strength(sites[:, : Y + 1][leading], centred[leading])
         sites[:, STRENGTH] = strength.at(sites[:, X], sites[:, Y])
         degrees = Prior(depths, depths, 0.0, floor).peak_degrees
         shape = np.minimum(degrees / min(options.model_degree, tuning.MODEL_DEGREE), 1) ** 4

@@ -53,15 +53,15 @@ class FftSystem(System):
         return self._signal(weights)[0]
 
     def waves(
-        self, alpha: float, modification_degree: float = 0
-    ) -> tuple[list[PlaneWaves], Floats, int]:
-        """As :meth:`solve`, with the parts of the solution, the bands first."""
-        solved = self._iterate(self.rows.value, alpha)
-        return self._waves(solved, modification_degree), solved.multipliers, solved.iterations
+        self, alpha: float, modification_degree: float = 0, share: float | None = None
+    ) -> tuple[list[PlaneWaves], Solved]:
+        """The parts of the solution, the bands first. ``share`` is the solver's."""
+        solved = self._iterate(self.rows.value, alpha, share)
+        return self._waves(solved, modification_degree), solved
 
     def solve(self, alpha: float, modification_degree: float) -> tuple[Solution, Floats, int]:
-        parts, multipliers, iterations = self.waves(alpha, modification_degree)
-        return Solution(self.frame, self.prior.floor, parts), multipliers, iterations
+        parts, solved = self.waves(alpha, modification_degree)
+        return Solution(self.frame, self.prior.floor, parts), solved.multipliers, solved.iterations
 
     def noise_response(self, alpha: float) -> tuple[float, float]:
         """From random signs (Hutchinson 1990), the same for every alpha."""

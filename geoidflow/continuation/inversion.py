@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geoidflow.continuation.estimation import Estimate, estimate_prior
+from geoidflow.continuation.estimation import Estimate, Factors, estimate_prior
 from geoidflow.continuation.fft_system import FftSystem
 from geoidflow.continuation.kernel import functionals
 from geoidflow.continuation.kernel_system import KernelSystem
@@ -29,7 +29,7 @@ class Inversion:
     """One problem, prepared once and solvable for any alpha.
 
     The observations must be in their scrambled order, with longitudes that run on from the
-    targets'. ``start`` is the estimate of a similar problem, which shortens this one's.
+    targets'. ``start`` holds the factors of a similar problem, which shorten this one's estimate.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class Inversion:
         residuals: Residuals,
         targets: Targets,
         options: Options,
-        start: Estimate | None = None,
+        start: Factors | None = None,
     ) -> None:
         self.residuals, self.targets, self.options = residuals, targets, options
         self.image = targets.frame.image(residuals.lon, residuals.lat, residuals.height)
@@ -47,20 +47,20 @@ class Inversion:
             residuals.functional, frame.ellipsoid, lat, residuals.height
         )
         self._weights = frame.turned(residuals.lon, lat, self._local)
-        self.sites = site_table(residuals, self.image, self._weights, self.floor)
         self.layout = lay_out(self.image, targets.image, self.floor, options)
         self._start = start
 
     @cached_property
     def estimate(self) -> Estimate:
         """The prior, alpha and noise that the observations make most likely."""
+        sites = site_table(self.residuals, self.image, self._weights, self.floor)
         return estimate_prior(
-            self.residuals, self.sites, self.layout.depths, self.floor, self.options, self._start
+            self.residuals, sites, self.layout.depths, self.floor, self.options, self._start
         )
 
     @cached_property
     def preconditioners(self) -> Preconditioners:
-        """The search for blunders shares them."""
+        """They also tell the biases of lines."""
         return Preconditioners(self.estimate.prior, self.estimate.sites, self.estimate.noise)
 
     @cached_property

@@ -11,8 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geoidflow.numerics.arrays import Floats, Integers
+from geoidflow.parallel.chunks import share_among_threads
 from geoidflow.reference.ellipsoid import Ellipsoid, local_axes
 from geoidflow.reference.functionals import Weights
+
+_STRIP = 32_768  # points that stay in the cache
 
 
 class Image(NamedTuple):
@@ -56,7 +59,16 @@ class KelvinFrame:
 
     def image(self, lon: Floats, lat: Floats, height: Floats) -> Image:
         """Map geodetic coordinates into the half space."""
-        return self.image_of(self.ellipsoid.cartesian(lon, lat, height), local_axes(lon, lat)[2])
+        points = np.broadcast_arrays(lon, lat, height)
+        image = np.empty((len(Image._fields), *points[0].shape))
+
+        def fill(first: int) -> None:
+            lon, lat, height = (axis[first : first + _STRIP] for axis in points)
+            positions, up = self.ellipsoid.cartesian(lon, lat, height), local_axes(lon, lat)[2]
+            image[:, first : first + _STRIP] = self.image_of(positions, up)
+
+        share_among_threads(fill, range(0, len(points[0]), _STRIP))
+        return Image(*image)
 
     def turned(self, lon: Floats, lat: Floats, weights: Weights) -> Weights:
         """The weights with those east and north turned to X and Y, as the meridians converge."""

@@ -17,8 +17,8 @@ from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats
 
 _MOST_CELLS = 4_000_000
-_MOST_ROWS = 3_000_000
-_TILE_SIZE = 600_000.0
+_MOST_ROWS = 500_000  # more take over 2 GB in one solve
+_TILE_SIZE = 400_000.0
 _CELLS_PER_DEPTH = 6.0
 _LEAST_PADDING = 125_000.0
 # Up to here the kernel operator takes well under a second.
@@ -41,7 +41,9 @@ def lay_out(stations: Image, targets: Image, floor: float, options: Options) -> 
     """Settle what the options leave open."""
     x, y = np.concatenate([stations.x, targets.x]), np.concatenate([stations.y, targets.y])
     extent = max(float(np.ptp(stations.x)), float(np.ptp(stations.y)), 2 * _LEAST_PADDING)
-    padding = max(_LEAST_PADDING, 0.3 * extent)
+    # The bands end at the survey's size, or where the model's errors take over.
+    longest = BAND_POWER * min(extent / (2 * math.pi), MEAN_RADIUS / (options.step + 1))
+    padding = max(_LEAST_PADDING, min(0.3 * extent, 2 * longest))
     finest = math.sqrt((np.ptp(x) + 2 * padding) * (np.ptp(y) + 2 * padding) / _MOST_CELLS)
     resolution = options.resolution or _deserved_resolution(stations, floor, options)
     tile_size = options.tile_size
@@ -51,8 +53,6 @@ def lay_out(stations: Image, targets: Image, floor: float, options: Options) -> 
     if tile_size is None and options.resolution is None:
         resolution = max(resolution, finest)
     shortest = _CELLS_PER_DEPTH * resolution
-    # The bands end at the survey's size, or where the model's errors take over.
-    longest = BAND_POWER * min(extent / (2 * math.pi), MEAN_RADIUS / (options.step + 1))
     octaves = max(round(math.log2(longest / shortest)), 1)
     depths = np.geomspace(shortest, max(longest, 2 * shortest), octaves + 1)
     bounds = PlaneBounds.around(x, y)
@@ -93,7 +93,8 @@ def _deserved_resolution(stations: Image, floor: float, options: Options) -> flo
     places = np.unique(np.round(stations.x, -1) + 1j * np.round(stations.y, -1))
     points = np.column_stack([places.real, places.imag])
     sample = points[:: max(places.size // 2000, 1)]
-    spacing = float(np.median(KDTree(points, balanced_tree=False).query(sample, [2])[0]))
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    spacing = float(np.median(tree.query(sample, [2])[0]))
     # The plain penalty draws to zero every cell that no station sees.
     even = math.sqrt(np.ptp(points, axis=0).prod() / places.size) * (options.penalty == "plain")
     return max(

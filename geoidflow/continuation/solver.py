@@ -16,9 +16,10 @@ MAX_ITERATIONS = 2000
 
 
 class Solved(NamedTuple):
-    """The solution, and the same combination of the products' other results."""
+    """The solution, what it leaves of the values, and the sums of the product's other results."""
 
     multipliers: Floats
+    misfit: Floats
     others: list[NDArray[Any]]
     iterations: int
 
@@ -52,7 +53,7 @@ def conjugate_gradients(
             start = previous = length
             tolerance = share * length if share else min(tolerance, 1e-4 * length)
         if length <= tolerance:
-            return Solved(solution, sums or list(product(solution)[1]), iteration)
+            return Solved(solution, misfit, sums or list(product(solution)[1]), iteration)
         if not math.isfinite(length):
             break
         report_progress(max(math.log(start / length) / math.log(start / tolerance), 0.0))

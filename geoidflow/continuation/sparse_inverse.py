@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from geoidflow.continuation.covariance import Bands, conditional_rows
 from geoidflow.continuation.sites import X, Y
-from geoidflow.continuation.stencils import order_in_blocks
+from geoidflow.continuation.stencils import order_by_place
 from geoidflow.numerics.arrays import Floats, Integers
 from geoidflow.numerics.compiled import compiled_inner
 from geoidflow.parallel.chunks import share_among_threads
@@ -20,7 +20,6 @@ from geoidflow.parallel.chunks import share_among_threads
 _NEIGHBOURS = 15
 _SPARE = 5  # more are looked up, since some of the nearest come later
 _BATCH = 4096  # sites to a thread at a time
-_BLOCK = 500  # sites, about, that are worked on together so that they stay in the cache
 
 
 class SparseInverse:
@@ -41,13 +40,6 @@ class SparseInverse:
         _apply(self.members, self.weights, values, result)
         return result
 
-    def diagonal(self) -> Floats:
-        """Of LᵀL."""
-        columns = zip(self.members.T, self.weights.T, strict=True)
-        return np.asarray(
-            sum(np.bincount(at, np.square(w, dtype=float), w.size) for at, w in columns)
-        )
-
     def factor(self) -> scipy.sparse.csr_array:
         """L."""
         count, size = self.members.shape
@@ -62,8 +54,7 @@ def nearest_predecessors(sites: Floats) -> Integers:
     The rows are in the order of place.
     """
     places, count = sites[:, [X, Y]], len(sites)
-    block = max(np.ptp(places, axis=0).max(), 1.0) * np.sqrt(_BLOCK / count)
-    order = order_in_blocks(*(places // block).astype(np.int64).T)
+    order = order_by_place(places)
     members = np.full((count, _NEIGHBOURS + 1), -1, dtype=np.int32)
     members[:, -1] = order
 

@@ -14,6 +14,7 @@ from geoidflow.numerics.splines import spline_weights
 Reals: TypeAlias = NDArray[np.floating[Any]]  # of single or double precision
 
 _BLOCK = 32  # cells along the side of a block of the grid that stays in the cache
+_POINTS = 500  # about as many do
 
 
 class Stencils:
@@ -36,7 +37,7 @@ class Stencils:
         column, row = (axis.astype(np.int64) for axis in places)
         self.first_row = int(row.min())
         self.shape = (weights.shape[1], int(row.max()) + SIDE - self.first_row, columns)
-        order = order_in_blocks(column // _BLOCK, row // _BLOCK)
+        order = _order_in_blocks(column // _BLOCK, row // _BLOCK)
         self.owner = (order if owner is None else owner[order]).astype(np.uint32)
         self.nodes = ((row - self.first_row) * columns + column)[order].astype(np.uint32)
         self.table = np.empty((row.size, 2 + weights.shape[1]), precision)
@@ -59,7 +60,13 @@ class Stencils:
         return grids
 
 
-def order_in_blocks(column: Integers, row: Integers) -> Integers:
+def order_by_place(places: Floats) -> Integers:
+    """Of points in a plane, such that those of a few hundred in a row lie close together."""
+    block = max(np.ptp(places, axis=0).max(), 1.0) * np.sqrt(_POINTS / len(places))
+    return _order_in_blocks(*(places // block).astype(np.int64).T)
+
+
+def _order_in_blocks(column: Integers, row: Integers) -> Integers:
     """Block by block, and as given within each."""
     label = (row - row.min()) * (np.ptp(column) + 1) + column - column.min()
     # Small whole numbers are sorted in linear time.

@@ -12,11 +12,11 @@ import numpy as np
 from geoidflow.continuation.kelvin import Image
 from geoidflow.continuation.residuals import Residuals
 from geoidflow.numerics import tuning
-from geoidflow.numerics.arrays import NEWTON_CONSTANT, ROCK_DENSITY, Floats
+from geoidflow.numerics.arrays import ROCK_DENSITY, Floats, plate_attraction
 from geoidflow.numerics.smoothing import SmoothMap
 from geoidflow.reference.functionals import Kind
 
-_PLATE = 2 * math.pi * NEWTON_CONSTANT * ROCK_DENSITY  # attraction per metre
+_PLATE = plate_attraction(ROCK_DENSITY)
 WHITE = ("roughness", "terrain_correction", "dem_misfit")
 SHARED = ("relief", *WHITE)
 

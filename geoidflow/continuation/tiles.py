@@ -37,7 +37,8 @@ _CELLS_PER_DEPTH = 3.6  # a band at least this deep is solved on the coarse grid
 _REACH = 16.0  # coarse cells from a tile's core to the last station that it uses
 _SETTLED = 16.0  # a band this many coarse cells deep needs little more from the tiles
 _LEFT_OVER = 0.03  # of the long bands' variance, for what the coarse solution misses
-_BATCH = 64  # tiles whose stations are copied at once
+_TILE_SHARE = 3e-4  # of the first misfit, at which a tile stops; 1e-3 would cost 0.2 mm
+_BATCH = 16  # tiles whose stations are copied at once
 
 
 class _Tile(NamedTuple):
@@ -70,7 +71,7 @@ class Tiles:
         """The field, and what it leaves of the observations."""
         parts, fitted, offset, shared, iterations = self._long_waves()
         prior, misfit = self._prior, self._rows.value - fitted - offset - shared
-        rows = _unshared(self._rows)._replace(value=misfit.copy())
+        rows = self._rows._replace(value=misfit.copy())
         left_over = np.where(prior.depths >= _SETTLED * self._coarse.cell, _LEFT_OVER, 1)
         short = replace(prior, variances=prior.variances * left_over).bands(slice(None))
         solve = partial(_solve_tile, partial(self._tile_system, short))
@@ -87,13 +88,15 @@ class Tiles:
         """Their field; its values, the offsets and other shared errors at the rows; iterations."""
         means = CellMeans(self._rows, self._coarse.cell / 2, self._prior, self._is_long)
         system = FftSystem(means.rows, means.prior, self._frame, self._coarse, self._options)
-        parts, multipliers, iterations = system.waves(1.0)
+        parts, (multipliers, _, _, iterations) = system.waves(1.0)
         del system
         # Waves of a few cells help to place the long ones, but the coarse grid distorts them.
         parts[0].coefficients[:] *= np.exp(-((self._coarse.wavenumber * self._coarse.cell) ** 6))
         fitted = np.zeros(means.place.size)
         for part in parts:
-            at_rows = FftOperator(part.grid, part.floor, part.depth, *self._rows[:2])
+            at_rows = FftOperator(
+                part.grid, part.floor, part.depth, *self._rows[:2], precision=np.float32
+            )
             fitted += at_rows.forward(part.coefficients)
             part.coefficients[:] *= high_pass(
                 part.grid.wavenumber, self._options.modification_degree
@@ -106,12 +109,6 @@ class Tiles:
 
 def _batches(tiles: list[_Tile]) -> list[list[_Tile]]:
     return [tiles[first : first + _BATCH] for first in range(0, len(tiles), _BATCH)]
-
-
-def _unshared(rows: Rows) -> Rows:
-    sites = rows.sites.copy()
-    sites[:, OFFSET:] = 0
-    return rows._replace(sites=sites)
 
 
 def _within(x: Floats, y: Floats, core: tuple[float, float, float, float]) -> Booleans:
@@ -145,5 +142,6 @@ def _tile_system(
 def _solve_tile(
     system_of: Callable[[Rows], FftSystem], rows: Rows
 ) -> tuple[PlaneWaves, Floats, int]:
-    parts, multipliers, iterations = system_of(rows).waves(1.0)
-    return parts[0], rows.noise * multipliers, iterations
+    rows.sites[:, OFFSET:] = 0  # the coarse solve has taken the shared errors
+    parts, solved = system_of(rows).waves(1.0, share=_TILE_SHARE)
+    return parts[0], rows.noise * solved.multipliers + solved.misfit, solved.iterations
