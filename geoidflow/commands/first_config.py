@@ -22,7 +22,7 @@ from geoidflow.config.run import Config
 from geoidflow.errors import InputError
 from geoidflow.handovers.notes import notes_of
 from geoidflow.handovers.stations import Stations
-from geoidflow.inputs.dem import read_heights
+from geoidflow.inputs.dem import HELD_CELLS, read_heights
 from geoidflow.inputs.named_dems import name_of
 from geoidflow.reference.grids import grid_footprint, make_grid
 from geoidflow.reference.window import Window
@@ -128,16 +128,16 @@ def _reach(terrain: Terrain | None, survey: Window) -> Window | None:
     """What the user's DEMs cover around the survey; None if nothing limits the region."""
     if terrain is None or not _is_local(terrain):
         return None
-    layer = read_heights(terrain, survey.widened(30_000)).layer
-    return grid_footprint(make_grid(layer.values, layer.lon, layer.lat))
+    layer = read_heights(terrain, survey.widened(30_000)).lattice
+    return grid_footprint(xr.Dataset(coords={"lat": layer.lat, "lon": layer.lon}))
 
 
 def _suited_dem(config: Config) -> str:
-    """Where the finer DEM would be averaged down to the cells of the coarser, that will do."""
+    """Where even the coarser DEM is too large to hold, the finer is a long download."""
     window = config.region.terrain_window
     area = (window.east - window.west) * (window.north - window.south)
     return (
-        SEA_FLOOR if area * _SEA_FLOOR_CELLS > Terrain.model_fields["max_cells"].default else LAND
+        SEA_FLOOR if area * _SEA_FLOOR_CELLS > HELD_CELLS else LAND
     )
 
 

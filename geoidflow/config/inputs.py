@@ -144,8 +144,8 @@ _ONE_OR_LIST = Discriminator(lambda value: "[list]" if isinstance(value, list) e
 class Terrain(DemFile):
     """Heights above sea level. ``fill`` is the height, in metres, of cells without data.
 
-    A DEM with more than ``max_cells`` around the region is averaged down. ``source`` may list
-    several, the finest first.
+    ``source`` may list several, the finest first. A large DEM is read by tile at its own
+    resolution. With ``max_cells`` it is held in memory, and averaged down to that many cells.
     """
 
     mapping_aliases = {"density": "density_grid"}
@@ -156,7 +156,7 @@ class Terrain(DemFile):
     density_grid: DensityGrid | None = None
     ice: Ice | None = unstated()
     lakes: Lakes | None = unstated()
-    max_cells: int = Field(16_000_000, ge=100, le=300_000_000)
+    max_cells: int | None = Field(None, ge=100, le=300_000_000, exclude_if=lambda n: n is None)
     tie: bool = Field(True, exclude_if=bool)
     fit_relief: bool = Field(True, exclude_if=bool)
 

@@ -109,10 +109,14 @@ def _gdal_raster(path: Path, file: Any, first: Any, variable: str | None) -> Ras
     def read(rows: slice, columns: slice) -> NDArray[Any]:
         with library_errors(path, file.driver):
             window = ((rows.start, rows.stop), (columns.start, columns.stop))
-            values = file.read(band + 1, window=window, masked=True).astype(float).filled(np.nan)
+            masked = file.read(band + 1, window=window, masked=True)
+            values: Floats = masked.data.astype(float)
+            np.copyto(values, np.nan, where=masked.mask)
             if tiles is not None:
                 values[~_within(tiles, rows, columns)] = np.nan
-            return np.asarray(values * file.scales[band] + file.offsets[band])
+            if (file.scales[band], file.offsets[band]) != (1, 0):
+                values = values * file.scales[band] + file.offsets[band]
+            return values
 
     labels = first.tags() | first.tags(band + 1) | file.tags() | file.tags(band + 1)
     labels |= {"description": name} if (name := first.descriptions[band]) else {}

@@ -15,8 +15,9 @@ from geoidflow.errors import InputError
 from geoidflow.formats.bad_rows import BadRows
 from geoidflow.formats.file_kinds import is_stand_in, refuse_as_grid
 from geoidflow.formats.files import unpacked
-from geoidflow.formats.joining import joined
+from geoidflow.formats.joining import Lattice, Layer
 from geoidflow.formats.mosaic import Mosaic
+from geoidflow.formats.parts import Opener, TileFile, in_files, joined_lattice
 from geoidflow.formats.rasters import Listed, Raster, ReadOptions
 from geoidflow.formats.references import system_ellipsoid, tidied
 from geoidflow.formats.registry import beside_packed, format_of, formats
@@ -27,6 +28,8 @@ from geoidflow.numerics.arrays import Booleans
 from geoidflow.reference.grids import make_grid
 from geoidflow.reference.window import Window
 
+_MOST_READ_WHOLE = 16_000_000  # cells of a file that is parsed or unpacked anew for each part
+
 
 @dataclass(frozen=True, eq=False)
 class LoadedGrid:
@@ -36,6 +39,17 @@ class LoadedGrid:
     warnings: list[str]
     covered: Booleans
     vertical: Vertical = field(default_factory=Vertical)
+
+
+@dataclass(frozen=True, eq=False)
+class OpenedGrid:
+    """A grid whose values may still be in its files."""
+
+    lattice: Lattice
+    name: str | None
+    attributes: dict[str, Any]
+    warnings: list[str]
+    vertical: Vertical
 
 
 def is_grid_file(path: Path) -> bool:
@@ -93,11 +107,32 @@ def load_grid(
     bad_rows: BadRows = "refuse",
 ) -> LoadedGrid:
     """As :func:`read_grid`. A grid of more than ``most_cells`` is averaged down, with a warning."""
-    opened = partial(_opened, columns=columns, variable=variable, crs=crs, bad_rows=bad_rows)
+    options = {"columns": columns, "variable": variable, "crs": crs, "bad_rows": bad_rows}
+    found = open_grid(paths, window, most_cells, False, **options)
+    whole = found.lattice
+    assert isinstance(whole, Layer)
+    grid = make_grid(whole.values, whole.lon, whole.lat)
+    grid.name, grid.attrs = found.name, found.attributes
+    return LoadedGrid(grid, found.warnings, whole.covered, found.vertical)
+
+
+def open_grid(
+    paths: Sequence[Path],
+    window: Window | None,
+    most_cells: int | None,
+    in_parts: bool,
+    **options: Any,
+) -> OpenedGrid:
+    """As :func:`load_grid`. With ``in_parts``, one of more than ``most_cells`` stays in its files.
+
+    That needs a window that does not circle the Earth.
+    """
+    opened, crs = partial(_opened, **options), options.get("crs")
+    limits = (window, most_cells, in_parts)
     if len(paths) > 1:
-        return _load(paths, opened, crs, window, most_cells)
+        return _load(paths, opened, opened, crs, *limits)
     with opened(paths[0]) as rasters:
-        return _load(paths, lambda _: nullcontext(rasters), crs, window, most_cells)
+        return _load(paths, lambda _: nullcontext(rasters), opened, crs, *limits)
 
 
 def load_surface(
@@ -133,10 +168,10 @@ def read_listed(path: Path) -> Listed | None:
 @contextmanager
 def _opened(
     path: Path,
-    columns: Mapping[str, str | int] | None,
-    variable: str | None,
-    crs: str | None,
-    bad_rows: BadRows,
+    columns: Mapping[str, str | int] | None = None,
+    variable: str | None = None,
+    crs: str | None = None,
+    bad_rows: BadRows = "refuse",
 ) -> Iterator[list[Raster]]:
     with unpacked(path) as plain, ExitStack() as held:
         for file in beside_packed(path) if plain != path else ():
@@ -151,19 +186,23 @@ def _opened(
         for one in rasters:
             one.attributes = tidied(one.attributes | beside)
             one.attributes |= system_ellipsoid(one.attributes, one.crs)
-        yield [replace(one, path=path) for one in rasters]
+        is_whole = plain != path or kind is None or bool(kind.has_header or kind.resembles)
+        yield [replace(one, path=path, is_read_whole=is_whole) for one in rasters]
 
 
 def _load(
     paths: Sequence[Path],
-    opened: Callable[[Path], AbstractContextManager[list[Raster]]],
+    opened: Opener,
+    opened_later: Opener,
     crs: str | None,
     window: Window | None,
     most_cells: int | None,
-) -> LoadedGrid:
+    in_parts: bool,
+) -> OpenedGrid:
     """Two passes, so that only one file is open at a time."""
     sets: list[Tiles] = []
     needed: dict[Path, list[tuple[int, Tiles, bool]]] = {}
+    unwieldy: dict[Tiles, Path] = {}
     for path in paths:
         with opened(path) as rasters:
             for index, raster in enumerate(rasters):
@@ -173,26 +212,48 @@ def _load(
                 if tiles.survey(raster):
                     own.check_agrees(next(t for t in sets if t.parts))
                     needed.setdefault(path, []).append((index, tiles, own.vertical.is_depth))
-    mosaics = {t: Mosaic(t.first.path, [*t.parts.values()], most_cells) for t in sets if t.has_area}
+                    if raster.is_read_whole and raster.x.size * raster.y.size > _MOST_READ_WHOLE:
+                        unwieldy[tiles] = path
+    used = [tiles for tiles in sets if tiles.has_area]
+    large = [t for t in used if in_parts and most_cells and t.cell_count > most_cells]
+    mosaics = {
+        tiles: Mosaic(tiles.first.path, [*tiles.parts.values()], most_cells)
+        for tiles in used
+        if tiles not in large or tiles in unwieldy
+    }
+    files: dict[Tiles, list[TileFile]] = {tiles: [] for tiles in used}
     for path, wanted in needed.items():
-        with opened(path) as rasters:
+        is_read = any(tiles in mosaics for _, tiles, _ in wanted)
+        with opened(path) if is_read else nullcontext([]) as rasters:
             for index, tiles, is_depth in wanted:
                 if tiles in mosaics:
                     mosaics[tiles].add(rasters[index], *tiles.parts[path], is_depth)
-    layers = [layer for tiles, mosaic in mosaics.items() if (layer := tiles.in_degrees(mosaic))]
+                elif tiles in files:
+                    files[tiles] += [TileFile(path.absolute(), index, *tiles.parts[path], is_depth)]
+    found = (
+        t.in_degrees(mosaics[t]) if t in mosaics else in_files(t, files[t], opened_later)
+        for t in used
+    )
+    layers = [layer for layer in found if layer]
     if not layers:
         raise _missed(paths[0], [extent for tiles in sets for extent in tiles.extents])
-    whole, first = layers[0], next(iter(mosaics))
-    warnings = [text for tiles, mosaic in mosaics.items() for text in tiles.warnings(mosaic)]
+    whole, first = layers[0], used[0]
+    warnings = [text for tiles in used for text in tiles.warnings(mosaics.get(tiles))]
+    warnings += [
+        f"{unwieldy[tiles].name} is text or packed, and so cannot be read tile by tile. To use "
+        "all its cells, save it as a GeoTIFF."
+        for tiles in large
+        if tiles in unwieldy
+    ]
     if len(layers) > 1:
         layers.sort(key=lambda layer: layer.cell_area)
-        whole, more = joined(paths[0], layers, window, most_cells)
+        whole, more = joined_lattice(paths[0], layers, window, most_cells, in_parts)
         warnings += more
-    grid = make_grid(whole.values, whole.lon, whole.lat)
-    grid.name, grid.attrs = first.first.name, dict(first.first.attributes, units=first.unit)
+    attributes = dict(first.first.attributes, units=first.unit)
     if first.unit is None:
-        del grid.attrs["units"]
-    return LoadedGrid(grid, list(dict.fromkeys(warnings)), whole.covered, first.vertical)
+        del attributes["units"]
+    unique = list(dict.fromkeys(warnings))
+    return OpenedGrid(whole, first.first.name, attributes, unique, first.vertical)
 
 
 def _missed(path: Path, extents: list[Window]) -> InputError:

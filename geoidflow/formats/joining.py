@@ -1,6 +1,7 @@
 """Join grids of different spacing into one: nested grids, and tiles or DEMs that do not match."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,18 +19,39 @@ _WHOLE = 1 - 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
-    """Values over ascending nodes, NaN for no data, and which nodes lie within the files."""
+class Lattice(ABC):
+    """Ascending nodes, whose values are in memory or are read when a part is asked for."""
 
     lon: Floats
     lat: Floats
-    values: Floats
-    covered: Booleans
 
     @property
     def cell_area(self) -> float:
         """In square degrees, rounded so that equal spacings compare equal."""
-        return float(f"{_step(self.lon) * _step(self.lat):.5g}")
+        return float(f"{node_step(self.lon) * node_step(self.lat):.5g}")
+
+    @property
+    def size(self) -> int:
+        """The number of nodes."""
+        return self.lon.size * self.lat.size
+
+    @abstractmethod
+    def part(self, rows: slice, columns: slice) -> "Layer":
+        """Some nodes, in arrays of their own. A node's value is the same in every part."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layer(Lattice):
+    """Values over ascending nodes, NaN for no data, and which nodes lie within the files."""
+
+    values: Floats
+    covered: Booleans
+    markers: frozenset[float] = frozenset()  # what a part took to mean no data
+
+    def part(self, rows: slice, columns: slice) -> "Layer":
+        """A copy of some nodes."""
+        values, covered = self.values[rows, columns].copy(), self.covered[rows, columns].copy()
+        return Layer(self.lon[columns], self.lat[rows], values, covered, self.markers)
 
 
 def joined(
@@ -47,12 +69,10 @@ def joined(
     bounds = (window.west, window.east), (window.south, window.north)
 
     def nodes(parts: Sequence[float]) -> list[Floats]:
-        return [
-            _nodes(*axis, most_cells is not None) for axis in zip(sides, bounds, parts, strict=True)
-        ]
+        return [_nodes(*axis, as_cells=False) for axis in zip(sides, bounds, parts, strict=True)]
 
-    (lon, lat), warnings = nodes((1, 1)), []
     if most_cells is None:
+        (lon, lat), warnings = nodes((1, 1)), []
         parts = [_common_parts(side) for side in sides]
         if 0 < math.prod(parts) * lon.size * lat.size <= _MOST_REFINED_CELLS or parts == [1, 1]:
             lon, lat = nodes(parts)
@@ -61,14 +81,32 @@ def joined(
                 f"{path.name}: its grids were resampled bilinearly to the nodes of the finest, "
                 "which smooths the others a little."
             )
-    elif (factor := math.ceil(math.sqrt(lon.size * lat.size / most_cells))) > 1:
-        lon, lat = nodes((1 / factor, 1 / factor))
-        warnings.append(
-            f"{path.name} is too fine for so wide an area, and was averaged to cells of "
-            f'{3600 * _step(lon):.3g}" x {3600 * _step(lat):.3g}".'
-        )
+    else:
+        lon, lat, warnings = joined_cells(path, layers, window, most_cells)
     check_size(path, lat.size, lon.size, MOST_CELLS)
     return on_nodes(layers, lon, lat, as_cells=most_cells is not None), warnings
+
+
+def joined_cells(
+    path: Path, layers: Sequence[Lattice], window: Window, most_cells: float
+) -> tuple[Floats, Floats, list[str]]:
+    """The centres of the cells that layers at the window's longitudes are joined on; warnings."""
+
+    def centres(factor: int) -> tuple[Floats, Floats]:
+        return (
+            _nodes([one.lon for one in layers], (window.west, window.east), 1 / factor, True),
+            _nodes([one.lat for one in layers], (window.south, window.north), 1 / factor, True),
+        )
+
+    lon, lat = centres(1)
+    if (factor := math.ceil(math.sqrt(lon.size * lat.size / most_cells))) <= 1:
+        return lon, lat, []
+    lon, lat = centres(factor)
+    warning = (
+        f"{path.name} is too fine for so wide an area, and was averaged to cells of "
+        f'{3600 * node_step(lon):.3g}" x {3600 * node_step(lat):.3g}".'
+    )
+    return lon, lat, [warning]
 
 
 def on_nodes(layers: Sequence[Layer], lon: Floats, lat: Floats, *, as_cells: bool) -> Layer:
@@ -101,7 +139,8 @@ def on_nodes(layers: Sequence[Layer], lon: Floats, lat: Floats, *, as_cells: boo
     return Layer(lon, lat, values, covered)
 
 
-def _step(nodes: Floats) -> float:
+def node_step(nodes: Floats) -> float:
+    """The spacing of even nodes."""
     return float((nodes[-1] - nodes[0]) / (nodes.size - 1))
 
 
@@ -115,7 +154,7 @@ def _around_first(layers: Sequence[Layer]) -> tuple[float, float]:
 def _turned(layer: Layer, window: Window) -> Layer:
     """The layer at the window's longitudes. One that circles the Earth is closed at its seam."""
     lon = layer.lon + (window.unwrap(layer.lon.mean()) - layer.lon.mean()).round()
-    if abs(lon.size * _step(lon) - 360) > 0.01 * _step(lon):
+    if abs(lon.size * node_step(lon) - 360) > 0.01 * node_step(lon):
         return Layer(lon, layer.lat, layer.values, layer.covered)
     columns = np.arange(lon.size + 1) % lon.size
     closed = np.append(lon, lon[0] + 360)
@@ -125,7 +164,7 @@ def _turned(layer: Layer, window: Window) -> Layer:
 def _common_parts(sides: Sequence[Floats]) -> int:
     """Into how many parts the finest spacing must be cut to hit all nodes; 0 if none will do."""
     finest = min(sides, key=_step)
-    places = (np.concatenate(sides) - finest[0]) / _step(finest)
+    places = (np.concatenate(sides) - finest[0]) / node_step(finest)
     hits = (
         parts
         for parts in range(1, _MOST_PARTS + 1)
@@ -138,11 +177,11 @@ def _nodes(
     sides: Sequence[Floats], bounds: tuple[float, float], parts: float, as_cells: bool
 ) -> Floats:
     """The finest side's nodes, continued over all sides as far as the bounds need."""
-    finest = min(sides, key=lambda side: float(f"{_step(side):.5g}"))
-    step = _step(finest) / parts
-    origin = finest[0] + max(step - _step(finest), 0) / 2
-    low = min(side[0] - as_cells * (_step(side) - step) / 2 for side in sides)
-    high = max(side[-1] + as_cells * (_step(side) - step) / 2 for side in sides)
+    finest = min(sides, key=lambda side: float(f"{node_step(side):.5g}"))
+    step = node_step(finest) / parts
+    origin = finest[0] + max(step - node_step(finest), 0) / 2
+    low = min(side[0] - as_cells * (node_step(side) - step) / 2 for side in sides)
+    high = max(side[-1] + as_cells * (node_step(side) - step) / 2 for side in sides)
     sliver = 0.3 if as_cells else 1e-3  # of a cell, for which none is added
     first = math.floor(max((low - origin) / step + sliver, (bounds[0] - origin) / step + 1e-3))
     last = math.ceil(min((high - origin) / step - sliver, (bounds[1] - origin) / step - 1e-3))
@@ -153,7 +192,7 @@ def _weights(old: Floats, new: Floats) -> Any:
     """The share of each old cell in a box about each new node, as wide as the wider spacing."""
     from scipy.sparse import csr_array
 
-    place, width = (new - old[0]) / _step(old), max(_step(new) / _step(old), 1)
+    place, width = (new - old[0]) / node_step(old), max(node_step(new) / node_step(old), 1)
     place = np.where(np.abs(place - place.round()) < 1e-3, place.round(), place)[:, None]
     width = 1 if width < 1 + 1e-4 else width
     cells = np.floor(place - width / 2 + 0.5).astype(int) + np.arange(math.ceil(width) + 1)

@@ -27,6 +27,9 @@ class Side:
     nodes: Floats
     step: float
 
+    def __getitem__(self, chosen: slice | Booleans) -> "Side":
+        return Side(self.indices[chosen], self.nodes[chosen], self.step)
+
 
 def needed_part(raster: Raster, window: Window | None, degrees: bool) -> tuple[Side, Side] | None:
     """The columns and rows in and next to a window, or None if there are none."""
@@ -59,23 +62,33 @@ def _even(path: Path, nodes: Floats) -> tuple[Floats, float]:
     return even, step
 
 
+def spanned(path: Path, parts: list[tuple[Side, Side]]) -> tuple[Side, Side]:
+    """The ascending columns and rows of the grid that holds all parts."""
+    axes = []
+    for sides in zip(*parts, strict=True):
+        step = max(sides, key=lambda side: side.nodes.size).step
+        origin = min(side.nodes.min() for side in sides)
+        count = round((max(side.nodes.max() for side in sides) - origin) / step) + 1
+        axes.append((origin, step, count))
+    check_size(path, axes[1][2], axes[0][2], 100 * MOST_CELLS)
+    columns, rows = (
+        Side(np.arange(count), origin + step * np.arange(count), step)
+        for origin, step, count in axes
+    )
+    return columns, rows
+
+
 class Mosaic:
     """A grid that tiles are added to. Past ``most_cells`` it holds means of square blocks."""
 
     def __init__(self, path: Path, parts: list[tuple[Side, Side]], most_cells: int | None) -> None:
-        self._steps = [
-            max(sides, key=lambda s: s.nodes.size).step for sides in zip(*parts, strict=True)
-        ]
-        self._origins = [min(s.nodes.min() for s in sides) for sides in zip(*parts, strict=True)]
-        ends = [max(side.nodes.max() for side in sides) for sides in zip(*parts, strict=True)]
-        counts = [
-            round((end - origin) / step) + 1
-            for end, origin, step in zip(ends, self._origins, self._steps, strict=True)
-        ]
+        whole = spanned(path, parts)
+        self._steps = [side.step for side in whole]
+        self._origins = [side.nodes[0] for side in whole]
+        counts = [side.nodes.size for side in whole]
         self.factor = math.ceil(math.sqrt(counts[0] * counts[1] / most_cells)) if most_cells else 1
         columns, rows = (-(-count // self.factor) for count in counts)
         check_size(path, rows, columns, MOST_CELLS)
-        check_size(path, counts[1], counts[0], 100 * MOST_CELLS)
         self.x, self.y = (
             origin + step * (self.factor * np.arange(count) + (self.factor - 1) / 2)
             for origin, step, count in zip(self._origins, self._steps, (columns, rows), strict=True)
@@ -121,7 +134,7 @@ class Mosaic:
     def _masked(self, values: Floats, no_data: float | None) -> Floats:
         if no_data is not None:
             values[np.abs(values - no_data) <= 5e-8 * abs(no_data)] = np.nan
-        large = np.abs(values) >= 9999
+        large = (values >= 9999) | (values <= -9999)
         if large.any():
             found = values[large]
             marked = np.isin(found, _MARKERS) | (np.abs(found) > 1e20)

@@ -104,28 +104,39 @@ def footprint_in_degrees(crs: "pyproj.CRS", extent: Window, window: Window | Non
     return Window(west, east, south, north) if 0 < east - west <= 360 and south < north else None
 
 
-def resampled(
-    crs: "pyproj.CRS", x: Floats, y: Floats, layers: Sequence[Any], reach: Window
-) -> tuple[Floats, Floats, list[Floats]]:
-    """Bilinear values of projected grids on about as many nodes in longitude and latitude."""
-    from scipy.ndimage import map_coordinates
-
-    transformer, steps = to_degrees(crs), (x[1] - x[0], y[1] - y[0])
+def nodes_in_degrees(
+    crs: "pyproj.CRS", x: Floats, y: Floats, reach: Window
+) -> tuple[Floats, Floats]:
+    """About as many nodes in longitude and latitude as a projected grid has."""
     size = crs.axis_info[0].unit_conversion_factor * (MEAN_RADIUS if crs.is_geographic else 1)
-    lat_step = np.degrees(min(steps) * size / MEAN_RADIUS)
+    lat_step = np.degrees(min(x[1] - x[0], y[1] - y[0]) * size / MEAN_RADIUS)
     lon_step = lat_step / np.cos(np.radians((reach.south + reach.north) / 2))
     spans = (reach.east - reach.west) / lon_step, (reach.north - reach.south) / lat_step
     thinning = max(np.sqrt(spans[0] * spans[1] / (4 * x.size * y.size)), 1)
     columns, rows = (max(int(span / thinning), 1) + 2 for span in spans)
-    lon = np.linspace(reach.west, reach.east, columns)
-    lat = np.linspace(reach.south, reach.north, rows)
-    results = [np.empty((rows, columns)) for _ in layers]
+    return np.linspace(reach.west, reach.east, columns), np.linspace(reach.south, reach.north, rows)
+
+
+def resampled(
+    crs: "pyproj.CRS", x: Floats, y: Floats, layers: Sequence[Any], nodes: tuple[Floats, Floats]
+) -> list[Floats]:
+    """Bilinear values of projected grids on nodes in longitude and latitude."""
+    transformer, (lon, lat) = to_degrees(crs), nodes
+    results = [np.empty((lat.size, lon.size)) for _ in layers]
     for row, north in enumerate(lat):
-        along, across = transformer.transform(lon, np.full(columns, north), direction="INVERSE")
-        places = np.nan_to_num([(across - y[0]) / steps[1], (along - x[0]) / steps[0]], nan=-1)
-        ends = np.array([[y.size - 1], [x.size - 1]])
-        inside = ((places >= -0.5) & (places <= ends + 0.5)).all(axis=0)
+        along, across = transformer.transform(lon, np.full(lon.size, north), direction="INVERSE")
+        places = np.array([(across - y[0]) / (y[1] - y[0]), (along - x[0]) / (x[1] - x[0])])
         for result, layer in zip(results, layers, strict=True):
-            values = map_coordinates(layer, places.clip(0, ends), float, order=1, mode="nearest")
-            result[row] = np.where(inside, values, np.nan)
-    return lon, lat, results
+            result[row] = at_places(layer, places)
+    return results
+
+
+def at_places(values: Any, places: Floats) -> Floats:
+    """Bilinear values at fractional rows and columns, held to the cells' edges and NaN beyond."""
+    from scipy.ndimage import map_coordinates
+
+    places = np.nan_to_num(places, nan=-1)
+    ends = np.reshape(values.shape, (2,) + (1,) * (places.ndim - 1)) - 1
+    inside = ((places >= -0.5) & (places <= ends + 0.5)).all(axis=0)
+    found = map_coordinates(values, places.clip(0, ends), float, order=1, mode="nearest")
+    return np.where(inside, found, np.nan)

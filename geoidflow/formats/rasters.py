@@ -54,6 +54,7 @@ class Raster:
     attributes: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     labels: dict[str, Any] = field(default_factory=dict)
+    is_read_whole: bool = False  # text or packed, so that a part costs as much as all of it
 
 
 @dataclass(frozen=True, eq=False)

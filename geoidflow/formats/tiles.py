@@ -1,5 +1,6 @@
 """What is known of a grid's tiles before their values are read."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,14 +10,17 @@ import numpy as np
 from geoidflow.errors import InputError
 from geoidflow.formats import projections
 from geoidflow.formats.joining import Layer
-from geoidflow.formats.mosaic import Mosaic, Side, needed_part
+from geoidflow.formats.mosaic import Mosaic, Side, needed_part, spanned
 from geoidflow.formats.rasters import Raster, reader_of
 from geoidflow.formats.units import LENGTH_UNITS
 from geoidflow.formats.vertical import unit_named, vertical_of
+from geoidflow.numerics.arrays import Floats
 from geoidflow.reference.window import Window
 
 if TYPE_CHECKING:
     import pyproj
+
+WITHIN_FILES = 0.999  # the share of a resampled node's weight that must fall on the tiles
 
 
 class Tiles:
@@ -80,27 +84,37 @@ class Tiles:
             for sides in zip(*self.parts.values(), strict=True)
         )
 
+    @property
+    def cell_count(self) -> int:
+        """Of the grid that holds the needed parts."""
+        columns, rows = spanned(self.first.path, [*self.parts.values()])
+        return columns.nodes.size * rows.nodes.size
+
     def in_degrees(self, mosaic: Mosaic) -> Layer | None:
         """The filled mosaic in longitude and latitude; None if it misses the window."""
         x, y, values = mosaic.x, mosaic.y, mosaic.values()
         if self.projection is None:
             return Layer(x, y, values, mosaic.covered)
+        if (nodes := self.nodes_in_degrees(x, y)) is None:
+            return None
+        layers = (values, mosaic.covered.view(np.uint8))
+        values, share = projections.resampled(self.projection, x, y, layers, nodes)
+        return Layer(*nodes, values, share > WITHIN_FILES)
+
+    def nodes_in_degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats] | None:
+        """Those that a projected mosaic is resampled to; None if it misses the window."""
+        assert self.projection is not None
         half = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
         cells = Window(x[0] - half[0], x[-1] + half[0], y[0] - half[1], y[-1] + half[1])
         reach = projections.footprint_in_degrees(self.projection, cells, self.window)
-        if reach is None:
-            return None
-        layers = (values, mosaic.covered.view(np.uint8))
-        lon, lat, (values, share) = projections.resampled(self.projection, x, y, layers, reach)
-        return Layer(lon, lat, values, share > 0.999)
+        return reach and projections.nodes_in_degrees(self.projection, x, y, reach)
 
-    def warnings(self, mosaic: Mosaic) -> list[str]:
-        """What was assumed or changed in reading."""
+    def warnings(self, mosaic: Mosaic | None) -> list[str]:
+        """What was assumed or changed in reading. Tiles that are read in parts have no mosaic."""
         name, warnings = self.first.path.name, list(self.first.warnings)
-        if mosaic.markers:
-            markers = ", ".join(f"{marker:.8g}" for marker in sorted(mosaic.markers)[:5])
-            warnings.append(f"{name}: {markers} was taken to mean no data.")
-        if mosaic.factor > 1:
+        if mosaic:
+            warnings += marker_warnings(self.first.path, mosaic.markers)
+        if mosaic and mosaic.factor > 1:
             warnings.append(
                 f"{name} is too fine for so wide an area, and was averaged over blocks of "
                 f"{mosaic.factor} x {mosaic.factor} cells."
@@ -108,6 +122,12 @@ class Tiles:
         if self.vertical.is_depth:
             warnings.append(f"{name} states depths, positive down. They were turned into heights.")
         return warnings
+
+
+def marker_warnings(path: Path, markers: Collection[float]) -> list[str]:
+    """Of values that a file does not declare to mean no data."""
+    listed = ", ".join(f"{marker:.8g}" for marker in sorted(markers)[:5])
+    return [f"{path.name}: {listed} was taken to mean no data."] * bool(markers)
 
 
 def _projection_of(path: Path, system: str | None, extent: Window) -> "pyproj.CRS | None":

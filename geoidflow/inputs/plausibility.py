@@ -82,11 +82,15 @@ def check_values(
 
 
 def check_against_terrain(
-    name: str, entry: Observations, settings: Terrain, dem: xr.DataArray, rows: Mapping[str, Any]
+    name: str, entry: Observations, settings: Terrain, dem: xr.DataArray | None, rows: Mapping[str, Any]
 ) -> list[str]:
-    """Notice feet by how the stations' heights, or else their anomalies, follow the DEM."""
+    """Notice feet by how the stations' heights, or else their anomalies, follow the DEM.
+
+    Without a ``dem``, the stations' heights are the DEM's own.
+    """
     every = slice(None, None, rows["lon"].size // _SAMPLE + 1)
-    ground = sample_grid(dem, rows["lon"][every], rows["lat"][every])
+    place = rows["lon"][every], rows["lat"][every]
+    ground = rows["height"][every] if dem is None else sample_grid(dem, *place)
     on_land = ground > 0
     lon, lat, height, value = (
         rows[key][every][on_land] for key in ("lon", "lat", "height", "value")

@@ -89,3 +89,23 @@ def sample_grid(
             share = sign * (across - lats[end]) / (90 - sign * lats[end])
             total = np.where(share > 0, total + share * (values[end].mean() - total), total)
     return np.where(inside, total, np.nan)
+
+
+def sample_on_nodes(grid: xr.DataArray, lon: Floats, lat: Floats) -> Floats:
+    """As :func:`sample_grid` with ``to_cell_edges``, on all nodes of two axes at once."""
+    lons, lats, steps = grid["lon"].values, grid["lat"].values, grid_steps(grid)
+    window, circles = grid_footprint(grid), abs(lons.size * steps[0] - 360) < 0.01 * steps[0]
+    if circles:
+        window = Window(lons[0], lons[0] + 360, window.south, window.north)
+    x = np.clip((window.unwrap(lon) - lons[0]) / (steps[0] or 1), 0, lons.size - 1 + circles)
+    y = np.clip((lat - lats[0]) / (steps[1] or 1), 0, lats.size - 1)
+    first = int(y.min())
+    values = grid.values[first : int(y.max()) + 2]
+    sides = ((1, x, window.contains(lon, window.south)), (0, y - first, window.contains(lons[0], lat)))
+    for axis, places, inside in sides:
+        before, share = np.divmod(places, 1)
+        # A node on a line of the grid does not need the next line, which may have no data.
+        nearest = (before + (share > 1 - 1e-9), before + (share >= 1e-9))
+        low, high = (values.take(at.astype(int), axis, mode="wrap") for at in nearest)
+        values = low + (high - low) * np.expand_dims(np.where(inside, share, np.nan), 1 - axis)
+    return values

@@ -14,15 +14,6 @@ def _helmert_density(config: Config) -> float | None:
     return config.terrain.density if possible and config.terrain else None
 
 
-def _dem_reading(config: Config) -> list[object] | None:
-    """The version of how voids and the vertical are read. It leaves a plain xyz DEM as it is."""
-    dem = config.terrain
-    if dem is None:
-        return None
-    is_plain = str(dem.source).endswith(".xyz") and {dem.fill, dem.height, dem.crs} == {None}
-    return None if is_plain and dem.bad_rows == "refuse" else [2, dem.height, dem.bad_rows]
-
-
 def _idle_method_keys(config: Config) -> list[str]:
     method, idle = config.method, ["bruns", "max_memory"]
     idle += list(IntegralKeys.model_fields) * (method.name == "abel_poisson")
@@ -36,7 +27,6 @@ _AFTER_READING = ("density", "tie", "fit_relief")
 _COVERS = ("terrain.ice", "terrain.lakes")
 _TIED = "tie_terrain|read_terrain"
 _DEM = tuple(f"terrain.{key}" for key in Terrain.model_fields if key not in _AFTER_READING)
-_LATER_DEM_KEYS = ("terrain.height", "terrain.bad_rows")  # these count in _dem_reading
 _BODY = ("terrain.density", "terrain.below_sea_level", "model", "datum")
 _SOLVED = ("continue_downward|integrate|place_grid", _TIED)
 _WHOLE_FIELD = (*_SOLVED, "remove_terrain|place_grid")
@@ -47,9 +37,9 @@ _DECLARED = (
     Step(
         "read_terrain",
         Stage.READ,
-        settings=(*_BOUNDS, *(key for key in _DEM if key not in _LATER_DEM_KEYS + _COVERS)),
-        when_set=_COVERS,
-        derived=_dem_reading,
+        settings=_BOUNDS,
+        when_set=_DEM,
+        version=2,
         publishes=("terrain",),
     ),
     Step(
@@ -73,6 +63,7 @@ _DECLARED = (
         publishes=("terrain_fit",),
         # Mostly the DEM stays as it is, and then the grid is not placed again for other stations.
         digest="terrain_digest",
+        adds_to="read_terrain",
     ),
     Step(
         "place_grid",

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
+import xarray as xr
 
 from geoidflow.config.quantities import HeightKind
 from geoidflow.config.run import Config
@@ -14,14 +15,14 @@ from geoidflow.handovers.notes import notes_of
 from geoidflow.inputs.reference_field import model_deflections, reference_field
 from geoidflow.numerics.arrays import ARC_SECOND, MGAL, Booleans, Floats
 from geoidflow.reference.functionals import Functional
-from geoidflow.reference.grids import sample_grid
 from geoidflow.reference.heights import atmospheric_correction
 from geoidflow.steps.at_points import PointHeights
 from geoidflow.steps.place_grid import ground_height
-from geoidflow.steps.restore_terrain import restored_body
-from geoidflow.terrain.body import TerrainBody
-from geoidflow.terrain.effects import terrain_functionals
-from geoidflow.terrain.local_relief import SHARES, local_relief, relief_terms
+from geoidflow.steps.restore_terrain import restored_masses
+from geoidflow.terrain.masses import Masses
+from geoidflow.terrain.tiled_dem import dem_height, look_up
+from geoidflow.inputs.tiled_terrain import dem_of
+from geoidflow.terrain.local_relief import SHARES, relief_terms
 
 FUNCTIONALS = {
     "gravity": Functional.DISTURBANCE,
@@ -56,9 +57,8 @@ def gravity_columns(
         above_sea = heights.ellipsoidal_height - heights.geoid_height
     on_ground = np.full(lon.size, platform != "air")
     if platform == "auto" and solved.config.terrain:
-        dem = solved.terrain.elevation
-        highest = dem.copy(data=np.maximum(scipy.ndimage.maximum_filter(dem.values, 3), 0))
-        on_ground = above_sea <= sample_grid(highest, lon, lat, to_cell_edges=True) + _CLEARANCE
+        highest = look_up(dem_of(solved.config, solved.terrain), _highest_around, 2, lon, lat)
+        on_ground = above_sea <= highest + _CLEARANCE
     found = gravity_at(solved, (lon, lat, above_sea), heights.ellipsoidal_height, on_ground)
     return {name: values / UNITS[name] for name, values in found.items()}
 
@@ -80,12 +80,12 @@ def gravity_at(
     if config.measures_below_air:
         gravity -= atmospheric_correction(above_sea)
     found = {"gravity": gravity, "xi": xi, "eta": eta}
-    if body := restored_body(config, solved.terrain):
+    if masses := restored_masses(config, solved.terrain):
         on_ground = on_ground & config.uses_observations  # the model alone has no rough ground
-        gravity += on_ground * _fitted_relief(solved, body, points)
+        gravity += on_ground * _fitted_relief(solved, masses, points)
         for name in names:
             functional = np.full(lon.size, FUNCTIONALS[name])
-            found[name] += terrain_functionals(body, functional, points, on_ground)
+            found[name] += masses.functionals(functional, points, on_ground)
     if config.uses_observations:
         solution = Solution.opened(SolvedNodes(solved.nodes.dataset).solution)
         for name in names:
@@ -99,8 +99,13 @@ def relief_shares(solved: Solved) -> Floats:
     return np.array([fits[0][name] for name in SHARES])
 
 
+def _highest_around(dem: xr.DataArray, lon: Floats, lat: Floats) -> Floats:
+    highest = np.maximum(scipy.ndimage.maximum_filter(dem.values, 3), 0)
+    return dem_height(dem.copy(data=highest), lon, lat)
+
+
 def _fitted_relief(
-    solved: Solved, body: TerrainBody, points: tuple[Floats, Floats, Floats]
+    solved: Solved, masses: Masses, points: tuple[Floats, Floats, Floats]
 ) -> Floats | float:
     shares = relief_shares(solved)
-    return relief_terms(local_relief(body, *points)) @ shares if shares.any() else 0.0
+    return relief_terms(masses.relief(points)) @ shares if shares.any() else 0.0

@@ -15,8 +15,7 @@ from geoidflow.reference.heights import (
     geopotential_of_normal_height,
     helmert_height,
 )
-from geoidflow.steps.read_terrain import terrain_body
-from geoidflow.terrain.effects import terrain_effect
+from geoidflow.steps.read_terrain import terrain_masses
 
 
 def helmert_geoid(config: Config, result: Surfaces, solved: Nodes, terrain: Dem) -> Surfaces:
@@ -40,8 +39,8 @@ def helmert_separation(
     lon, lat, normal = points
     height = normal + height_anomaly
     gravity = np.array(reference_field(config, lon, lat, height)["gravity"].values)
-    if body := terrain_body(config, terrain, load_model(config).max_degree):
-        gravity += terrain_effect(body, lon, lat, normal, on_ground=True)["attraction"].values
+    if masses := terrain_masses(config, terrain, load_model(config).max_degree):
+        gravity += masses.effect(points, on_ground=True)[1]
     if config.uses_observations:
         solution = Solution.opened(SolvedNodes(solved.dataset).solution)
         gravity += solution.evaluate(Functional.DISTURBANCE, lon, lat, height)

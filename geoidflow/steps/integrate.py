@@ -22,7 +22,7 @@ from geoidflow.reference.window import Window
 from geoidflow.steps.continue_downward import continue_downward
 from geoidflow.steps.integrate_gridding import Gridded, cell_means, grid_residuals
 from geoidflow.steps.integrate_kernel import choose_cap, choose_kernel
-from geoidflow.steps.read_terrain import terrain_body
+from geoidflow.steps.read_terrain import terrain_masses
 
 _REACH = math.radians(2)  # of the vertical gradient and the corrections, whose kernels fade fast
 
@@ -99,9 +99,10 @@ def _layer(config: Config, gridded: Gridded, terrain: Dem) -> Floats:
     An abrupt end would hold long waves, which a modified kernel does not give back. What is not
     condensed stays removed and is restored all the same.
     """
-    body = terrain_body(config, terrain, load_model(config).max_degree)
-    if body is None:
+    masses = terrain_masses(config, terrain, load_model(config).max_degree)
+    if masses is None:
         return np.zeros_like(gridded.gravity)
+    body = masses.body
     upper, lower = (
         (np.asarray(body.density) - body.water_density * (surface.values < 0)) * surface.values
         for surface in (body.elevation, body.smooth)

@@ -1,6 +1,7 @@
 """The grids of ``output.fields``: gravity anomalies and deflections on the ground."""
 
 import numpy as np
+import xarray as xr
 from scipy.spatial import KDTree
 
 from geoidflow.config.output import FIELDS
@@ -12,11 +13,13 @@ from geoidflow.handovers.notes import notes_of
 from geoidflow.handovers.stations import ReducedStations
 from geoidflow.numerics.arrays import MEAN_RADIUS, NEWTON_CONSTANT, Floats
 from geoidflow.reference.functionals import KINDS, Kind
-from geoidflow.reference.grids import grid_steps, node_coordinates, sample_grid
+from geoidflow.reference.grids import grid_steps, node_coordinates
 from geoidflow.steps.gravity_at_points import FUNCTIONALS, UNITS, Solved, gravity_at
-from geoidflow.steps.restore_terrain import restored_body
-from geoidflow.terrain.body import SEA_WATER_DENSITY, TerrainBody
-from geoidflow.terrain.local_relief import local_relief
+from geoidflow.steps.restore_terrain import restored_masses
+from geoidflow.steps.place_grid import floor_height
+from geoidflow.terrain.body import SEA_WATER_DENSITY
+from geoidflow.terrain.masses import Masses
+from geoidflow.terrain.tiled_dem import axes_of, dem_height, look_up
 
 _NEIGHBOURS = 8  # stations whose scatter stands for that at a node
 
@@ -54,7 +57,7 @@ def _plate(config: Config, terrain: Dem, lon: Floats, lat: Floats) -> Floats | f
     """Bouguer's plate of ``terrain.density``. At sea, rock takes the place of the water."""
     if config.terrain is None:
         return 0.0
-    floor = sample_grid(terrain.elevation, lon, lat, to_cell_edges=True)
+    floor = floor_height(config, terrain, lon, lat)
     water = SEA_WATER_DENSITY * (config.terrain.below_sea_level == "sea") * (floor < 0)
     return np.asarray(2 * np.pi * NEWTON_CONSTANT * (config.terrain.density - water) * floor)
 
@@ -75,8 +78,8 @@ def _errors(solved: Solved, points: tuple[Floats, Floats, Floats]) -> dict[str, 
         unexplained = np.maximum(nodes.noise**2 - rows.sigma**2, 0) / rows.per_gravity**2
         scatter, dem_misfit = unexplained[near].mean(axis=1), rows.dem_misfit[near].mean(axis=1)
     of_slope = dict.fromkeys(FUNCTIONALS, 0.0 * lon)
-    if body := restored_body(config, solved.terrain):
-        relief = local_relief(body, *points)
+    if masses := restored_masses(config, solved.terrain):
+        relief = masses.relief(points)
         sizes = (relief.roughness, relief.correction, dem_misfit)
         patterns = dict(zip(WHITE, sizes, strict=True)) | {"relief": relief.resolved}
         fitted = notes_of(nodes.dataset)["continuation"]["terrain_errors"]
@@ -85,7 +88,7 @@ def _errors(solved: Solved, points: tuple[Floats, Floats, Floats]) -> dict[str, 
             for share in ("white_share", "correlated_share")
         )
         scatter = np.maximum(scatter, white) + shared
-        of_slope |= _flat_top_errors(body, lon, lat)
+        of_slope |= _flat_top_errors(masses, lon, lat)
     solved_errors = nodes.residual_field_errors.values.reshape(len(FUNCTIONALS), -1)
     gamma = ellipsoid.normal_gravity(lat, 0.0)
     return {
@@ -96,14 +99,16 @@ def _errors(solved: Solved, points: tuple[Floats, Floats, Floats]) -> dict[str, 
     }
 
 
-def _flat_top_errors(body: TerrainBody, lon: Floats, lat: Floats) -> dict[str, Floats]:
+def _flat_top_errors(masses: Masses, lon: Floats, lat: Floats) -> dict[str, Floats]:
     """The pull of the slope within a point's own cell, of which the DEM tells nothing."""
-    dem = body.elevation
-    lon_step, lat_step = MEAN_RADIUS * np.radians(grid_steps(dem))
+    lon_step, lat_step = MEAN_RADIUS * np.radians(grid_steps(axes_of(masses.dem)))
     width = lon_step * np.cos(np.radians(lat))
-    north, east = (
-        sample_grid(dem.copy(data=rise), lon, lat, to_cell_edges=True)
-        for rise in np.gradient(np.maximum(dem.values, 0))
-    )
-    size = NEWTON_CONSTANT * body.density_at(lon, lat) * np.sqrt(np.pi * width * lat_step)
+    north, east = look_up(masses.dem, _rises, 2, lon, lat).T
+    size = NEWTON_CONSTANT * masses.body.density_at(lon, lat) * np.sqrt(np.pi * width * lat_step)
     return {"xi": size * north / lat_step, "eta": size * east / width}
+
+
+def _rises(dem: xr.DataArray, lon: Floats, lat: Floats) -> Floats:
+    """Per cell, northwards and eastwards."""
+    rises = np.gradient(np.maximum(dem.values, 0))
+    return np.column_stack([dem_height(dem.copy(data=rise), lon, lat) for rise in rises])

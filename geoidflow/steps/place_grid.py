@@ -7,9 +7,11 @@ from geoidflow.config.run import Config
 from geoidflow.handovers.grids import SURFACES, Dem, Nodes
 from geoidflow.harmonics.synthesis import gravity_field
 from geoidflow.inputs.model import load_model
+from geoidflow.inputs.tiled_terrain import dem_of
 from geoidflow.numerics.arrays import Floats
-from geoidflow.reference.grids import node_coordinates, sample_grid
+from geoidflow.reference.grids import node_coordinates
 from geoidflow.reference.heights import geopotential_of_normal_height
+from geoidflow.terrain.tiled_dem import dem_height
 
 # Good to a few metres, and the Bruns step makes up the rest.
 _PLACING_DEGREE = 360
@@ -33,5 +35,10 @@ def ground_height(config: Config, terrain: Dem, lon: Floats, lat: Floats) -> Flo
     """The height above sea level of the land or the sea's surface; zero without terrain."""
     if config.terrain is None:
         return np.zeros(lon.size)
-    ground = sample_grid(terrain.elevation, lon, lat, to_cell_edges=True)
+    ground = floor_height(config, terrain, lon, lat)
     return np.maximum(ground, 0) if config.terrain.below_sea_level == "sea" else ground
+
+
+def floor_height(config: Config, terrain: Dem, lon: Floats, lat: Floats) -> Floats:
+    """The DEM's own height, which at sea is the floor's; NaN beyond it."""
+    return dem_height(dem_of(config, terrain), lon, lat)

@@ -31,6 +31,7 @@ from geoidflow.inputs.tracks import LINE_HEADERS, find_tracks
 from geoidflow.numerics.arrays import Booleans, Floats
 from geoidflow.reference.grids import sample_grid
 from geoidflow.reference.window import Window
+from geoidflow.steps.place_grid import floor_height
 from geoidflow.storage.sources import locate
 
 _NAMED_HEIGHTS: tuple[HeightKind, ...] = ("ellipsoidal", "normal", "orthometric")
@@ -213,7 +214,7 @@ def _stations(config: Config, entry: Observations, key: str, table: Table, terra
     rows.skip(~window.contains(numbers["lon"], numbers["lat"]), _OUTSIDE)
     has_sea = config.terrain is not None and config.terrain.below_sea_level == "sea"
     if kind == "terrain":
-        height = _sampled(terrain.elevation, rows)
+        height = floor_height(config, terrain, rows.columns["lon"], rows.columns["lat"])
         rows.columns["height"] = np.maximum(height, 0) if has_sea else height
         rows.skip(np.isnan(height), _NO_DEM)
         if entry.plate and has_sea:
@@ -230,8 +231,9 @@ def _stations(config: Config, entry: Observations, key: str, table: Table, terra
         )
     rows.columns["value"] = value * size
     if config.terrain is not None:
+        dem = None if kind == "terrain" else terrain.elevation
         rows.warnings += check_against_terrain(
-            str(table.path), entry, config.terrain, terrain.elevation, rows.columns
+            str(table.path), entry, config.terrain, dem, rows.columns
         )
     if kind in ("normal", "orthometric") and entry.observed.family == GRAVITY:
         offshore = height < -_OFFSHORE_DEPTH

@@ -10,46 +10,44 @@ from geoidflow.handovers.stations import Height, ReducedStations, set_name
 from geoidflow.inputs.model import load_model
 from geoidflow.numerics.arrays import MGAL, Booleans, Floats, Integers
 from geoidflow.reference.functionals import KINDS, Kind
-from geoidflow.reference.grids import sample_grid
 from geoidflow.reference.heights import mean_plumb_line_gravity
 from geoidflow.steps.deflection_checks import check_deflections
-from geoidflow.steps.read_terrain import terrain_body
+from geoidflow.steps.place_grid import ground_height
+from geoidflow.steps.read_terrain import terrain_masses
 from geoidflow.steps.tie_terrain import on_ground
-from geoidflow.terrain.body import TerrainBody
-from geoidflow.terrain.effects import terrain_effect, terrain_functionals
-from geoidflow.terrain.local_relief import SHARES, Relief, dem_misfit, local_relief, relief_effect
+from geoidflow.terrain.masses import Masses
+from geoidflow.terrain.local_relief import SHARES, Relief, dem_misfit, relief_effect
 
 
 def remove_terrain(config: Config, stations: ReducedStations, terrain: Dem) -> ReducedStations:
     """Subtract the body's field, as each row's functional asks."""
-    body = terrain_body(config, terrain, load_model(config).max_degree)
+    masses = terrain_masses(config, terrain, load_model(config).max_degree)
     warnings: list[str] = []
     fits: list[dict[str, Any]] = []
     flat = np.zeros_like(stations.sigma)
     stations = ReducedStations.of(
         stations, roughness=flat, relief=flat, terrain_correction=flat, dem_misfit=flat
     )
-    if body is not None:
-        stations, warnings, fits = _subtract(config, stations, body)
+    if masses is not None:
+        stations, warnings, fits = _subtract(config, stations, terrain, masses)
     warnings += check_deflections(config, stations)
     statistics = stations.statistics(config, stations.residual)
     return stations.noting(warnings, after_remove_terrain=statistics, relief_fit=fits)
 
 
 def _subtract(
-    config: Config, stations: ReducedStations, body: TerrainBody
+    config: Config, stations: ReducedStations, terrain: Dem, masses: Masses
 ) -> tuple[ReducedStations, list[str], list[dict[str, Any]]]:
     lon, lat, functional = stations.lon, stations.lat, stations.functional
-    height = _height_above_sea(config, stations, body)
-    ground = sample_grid(body.elevation, lon, lat, to_cell_edges=True)
-    surface = np.maximum(ground, 0) if body.water_density else ground
+    height, body = _height_above_sea(config, stations, masses), masses.body
+    surface = ground_height(config, terrain, lon, lat)
     grounded, warnings = np.zeros(lon.size, dtype=bool), []
     for entry, members in stations.each_set(config):
         if entry.height == "terrain":  # of the DEM as it was before it was tied
             height[members] = np.where(np.isfinite(surface), surface, height)[members]
         grounded[members] = on_ground(entry, (height - surface)[members])[0]
-    removed = terrain_functionals(body, functional, (lon, lat, height), grounded)
-    sigma, covered = stations.sigma.copy(), np.isfinite(ground)
+    removed = masses.functionals(functional, (lon, lat, height), grounded)
+    sigma, covered = stations.sigma.copy(), np.isfinite(surface)
     for entry, members in stations.each_set(config):
         inside, outside = members[covered[members]], members[~covered[members]]
         if outside.size:
@@ -59,7 +57,7 @@ def _subtract(
                 f"{set_name(entry)}: {outside.size:,} stations lie outside the DEM and count for "
                 "less. A wider DEM would make full use of them."
             )
-    relief = local_relief(body, lon, lat, height)
+    relief = masses.relief((lon, lat, height))
     residual, fits = stations.residual - removed, []
     offset = np.array([bool(entry.offset) for entry in config.observations])[stations.group]
     fitted = (
@@ -98,15 +96,17 @@ def _comparable(stations: ReducedStations, chosen: Booleans, offset: Booleans) -
     return [np.flatnonzero(chosen & (label == value)) for value in np.unique(label[chosen])]
 
 
-def _height_above_sea(config: Config, stations: ReducedStations, body: TerrainBody) -> Floats:
+def _height_above_sea(config: Config, stations: ReducedStations, masses: Masses) -> Floats:
     """Heights to set beside the DEM's. For GNSS heights the terrain's own geoid counts too."""
     height: Floats = stations.sea_level_height.copy()
     at = stations.height_kind == Height.ELLIPSOIDAL
     lon, lat = stations.lon[at], stations.lat[at]
-    rough = terrain_effect(body, lon, lat, height[at], rough=True)
-    number = config.datum.w0 - stations.model_potential[at] - rough["potential"].values
-    gravity = stations.model_gravity[at] + rough["attraction"].values
+    if not at.any():
+        return height
+    potential, attraction = masses.effect((lon, lat, height[at]), rough=True)
+    number = config.datum.w0 - stations.model_potential[at] - potential
+    gravity = stations.model_gravity[at] + attraction
     height[at] = number / mean_plumb_line_gravity(
-        body.ellipsoid, lat, height[at], gravity, body.density_at(lon, lat)
+        masses.body.ellipsoid, lat, height[at], gravity, masses.body.density_at(lon, lat)
     )
     return height

@@ -8,9 +8,8 @@ from geoidflow.config.run import Config
 from geoidflow.handovers.grids import Dem, Nodes
 from geoidflow.inputs.model import load_model
 from geoidflow.numerics.arrays import Floats
-from geoidflow.steps.read_terrain import terrain_body
-from geoidflow.terrain.body import TerrainBody
-from geoidflow.terrain.effects import terrain_potential
+from geoidflow.steps.read_terrain import terrain_masses
+from geoidflow.terrain.masses import Masses
 
 
 def restore_terrain(config: Config, grid: Nodes, terrain: Dem) -> Nodes:
@@ -24,13 +23,13 @@ def restored_terrain(
     config: Config, terrain: Dem, lon: Floats, lat: Floats, above_sea: Floats
 ) -> Floats:
     """The terrain's part of the potential in m²/s², at nodes and at any other points."""
-    body = restored_body(config, terrain)
-    return np.zeros(lon.size) if body is None else terrain_potential(body, lon, lat, above_sea)
+    masses = restored_masses(config, terrain)
+    return np.zeros(lon.size) if masses is None else masses.potential((lon, lat, above_sea))
 
 
-def restored_body(config: Config, terrain: Dem) -> TerrainBody | None:
+def restored_masses(config: Config, terrain: Dem) -> Masses | None:
     """The model alone gets no residual masses, only the correction for being inside its own."""
-    body = terrain_body(config, terrain, load_model(config).max_degree)
-    if body is not None and not config.uses_observations:
-        body = replace(body, elevation=body.smooth, covers=())
-    return body
+    masses = terrain_masses(config, terrain, load_model(config).max_degree)
+    if masses is None or config.uses_observations:
+        return masses
+    return Masses(replace(masses.body, elevation=masses.body.smooth, covers=()))

@@ -39,6 +39,7 @@ class Step:
     publishes: tuple[str, ...] = ()  # its facts for summary.json, grids for geoid.nc and tables
     has_check: bool = False  # its module's ``check(config)`` refuses bad input before the run
     digest: str | None = None  # later keys build on its values, whose hash this attribute holds
+    adds_to: str | None = None  # a step whose arrays it hands on, and does not store again
 
     def function(self, name: str | None = None) -> Any:
         """Its function, or another of its module. A cached step is never imported."""
@@ -70,7 +71,7 @@ class Step:
             values[section][last] = type(getattr(config, section)).model_fields[last].default
         versions = [n for key, n in self.option_versions.items() if _lookup(values, key)]
         derived = ([self.derived(config)] if self.derived else []) + versions
-        keys = (*self.settings, *(key for key in self.when_set if _lookup(values, key)))
+        keys = (*self.settings, *(key for key in self.when_set if _lookup(values, key) is not None))
         return {
             "step": self.name,
             "version": self.version,

@@ -11,8 +11,9 @@ from geoidflow.handovers.grids import Dem
 from geoidflow.handovers.stations import Height, Stations, set_name, source_name
 from geoidflow.harmonics.synthesis import gravity_field
 from geoidflow.inputs.model import load_model
+from geoidflow.inputs.tiled_terrain import dem_of
 from geoidflow.numerics.arrays import Floats
-from geoidflow.reference.grids import sample_grid
+from geoidflow.steps.place_grid import ground_height
 from geoidflow.terrain.tie import FEWEST_STATIONS, spread_out, tie_to_stations
 
 _AIRBORNE = 30.0  # m above the DEM
@@ -24,7 +25,7 @@ _NOTABLE = 20.0  # m, which attract with 2 mGal
 def tie_terrain(config: Config, stations: Stations, terrain: Dem) -> Dem:
     """The DEM that is removed and restored. Sets that take their heights from it have no say."""
     assert config.terrain is not None
-    dem, has_sea = terrain.elevation, config.terrain.below_sea_level == "sea"
+    dem, has_sea = dem_of(config, terrain), config.terrain.below_sea_level == "sea"
     lon, lat, height = stations.lon, stations.lat, _above_sea(config, stations)
     clearance, warnings = above_dem(config, stations, height, terrain)
     judges = np.isfinite(clearance)
@@ -35,18 +36,18 @@ def tie_terrain(config: Config, stations: Stations, terrain: Dem) -> Dem:
     chosen = np.flatnonzero(judges)[spread_out(dem, lon[judges], lat[judges])]
     if chosen.size < FEWEST_STATIONS:
         return terrain.noting(warnings, terrain_fit=facts)
-    tie = tie_to_stations(dem, lon[chosen], lat[chosen], height[chosen], has_sea)
-    floor = sample_grid(tie.elevation, lon[judges], lat[judges], to_cell_edges=True)
-    after = height[judges] - (np.maximum(floor, 0) if has_sea else floor)
+    fit = tie_to_stations(dem, lon, lat, height, has_sea, chosen)
+    tied = terrain.with_tie(fit.tie)
+    after = (height - ground_height(config, tied, lon, lat))[judges]
     facts |= {
-        "shift_east": tie.shift[0],
-        "shift_north": tie.shift[1],
-        "lift_rms": float(np.sqrt(np.mean(tie.lift**2))),
-        "largest_lift": float(np.abs(tie.lift).max()),
+        "shift_east": fit.shift[0],
+        "shift_north": fit.shift[1],
+        "lift_rms": float(np.sqrt(np.mean(fit.lift**2))),
+        "largest_lift": float(np.abs(fit.lift).max()),
         "std_when_tied": after.std(),
-        "tied": config.terrain.tie and bool(any(tie.shift) or tie.lift.any()),
+        "tied": config.terrain.tie and bool(any(fit.shift) or fit.lift.any()),
     }
-    result = Dem.of(terrain, elevation=tie.elevation) if facts["tied"] else terrain
+    result = tied if facts["tied"] else terrain
     if np.mean(before**2) - np.mean(after**2) > max(float(np.mean(after**2)), _NOTABLE**2):
         warnings.append(_warning(config, facts))
     return result.noting(warnings, terrain_fit=facts)
@@ -57,9 +58,9 @@ def above_dem(
 ) -> tuple[Floats, list[str]]:
     """Heights above sea level less the DEM, and warnings. NaN for stations that cannot judge it."""
     has_sea = config.terrain is not None and config.terrain.below_sea_level == "sea"
-    floor = sample_grid(terrain.elevation, stations.lon, stations.lat, to_cell_edges=True)
-    clearance = height - (np.maximum(floor, 0) if has_sea else floor)
-    judges = np.isfinite(floor) & ~(has_sea & (floor <= 0) & (np.abs(height) < _AFLOAT))
+    ground = ground_height(config, terrain, stations.lon, stations.lat)
+    clearance = height - ground
+    judges = np.isfinite(ground) & ~(has_sea & (ground == 0) & (np.abs(height) < _AFLOAT))
     warnings = []
     for entry, members in stations.each_set(config):
         grounded, noticed = on_ground(entry, clearance[members])

@@ -31,11 +31,9 @@ def on_the_ground(config: Config, terrain: Dem, points: ControlPoints) -> Contro
     lowest, highest = np.repeat(_LAND, points.lon.size).reshape(2, -1)
     if config.terrain is not None:
         step = max(_AROUND, float(np.diff(terrain.elevation["lat"].values[:2])[0]))
-        around = [
-            ground_height(config, terrain, points.lon + east, points.lat + north)
-            for east in step * np.linspace(-1, 1, 5)
-            for north in step * np.linspace(-1, 1, 5)
-        ]
+        east, north = np.reshape(np.meshgrid(*[step * np.linspace(-1, 1, 5)] * 2), (2, -1, 1))
+        lon, lat = (points.lon + east).ravel(), (points.lat + north).ravel()
+        around = ground_height(config, terrain, lon, lat).reshape(east.size, -1)
         lowest = np.nanmin(around, axis=0) - _OFF_THE_DEM
         highest = np.nanmax(around, axis=0) + _OFF_THE_DEM
     absurd = (points.height < lowest) | (points.height > highest)

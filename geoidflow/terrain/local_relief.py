@@ -10,12 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
+import xarray as xr
 from scipy.spatial import KDTree
 
 from geoidflow.numerics import tuning
-from geoidflow.numerics.arrays import MEAN_RADIUS, NEWTON_CONSTANT, Booleans, Floats
+from geoidflow.numerics.arrays import MEAN_RADIUS, NEWTON_CONSTANT, Booleans, Floats, Integers
 from geoidflow.reference.grids import grid_steps, sample_grid
 from geoidflow.terrain.body import TerrainBody
+from geoidflow.terrain.overview import Overview
+from geoidflow.terrain.tiled_dem import dem_height, land_height
 
 _MOST_PAIRS = 20_000
 SHARES = ("share_of_relief", "share_of_clearance", "share_of_distance")  # of the three terms
@@ -33,23 +36,64 @@ class Relief(NamedTuple):
 def local_relief(body: TerrainBody, lon: Floats, lat: Floats, height: Floats) -> Relief:
     """The relief within about 5 km of stations on land or afloat."""
     dem = body.elevation
+    wide, narrow, cell = _boxes(dem)
+    ground = np.maximum(dem.values, 0) if body.water_density else dem.values
+    relief = ground - scipy.ndimage.uniform_filter(ground, wide)
+
+    def at_stations(values: Floats) -> Floats:
+        return sample_grid(dem.copy(data=values), lon, lat, to_cell_edges=True)
+
+    variance = at_stations(scipy.ndimage.uniform_filter(relief**2, wide))
+    parts = [np.sqrt(np.maximum(variance, 0)), at_stations(relief), height - at_stations(ground)]
+    parts.append(at_stations(scipy.ndimage.uniform_filter(finest_relief(ground) / cell, narrow)))
+    return _as_plates(body, lon, lat, parts)
+
+
+def overview_relief(overview: Overview, lon: Floats, lat: Floats, height: Floats) -> Relief:
+    """The same for a tiled DEM. The means over kilometres come from its blocks."""
+    dem, means, (tied, below_sea) = overview.dem, overview.means, overview.surfaces
+    wide, narrow, cell = _boxes(dem.axes)
+    ground = (land_height if overview.densities.water else dem_height)(dem, lon, lat)
+
+    def averaged(values: Floats, cells: Integers) -> Floats:
+        for axis, half in enumerate(cells / dem.factor / 2):
+            weights = (half + 0.5 - np.abs(np.arange(-int(half) - 1, int(half) + 2))).clip(0, 1)
+            values = scipy.ndimage.correlate1d(values, weights / weights.sum(), axis, float)
+        return values
+
+    def at_stations(values: Floats) -> Floats:
+        sampled = sample_grid(tied.copy(data=values), lon, lat, to_cell_edges=True)
+        return np.where(np.isnan(ground), np.nan, sampled)
+
+    land = tied.values - below_sea
+    mean = averaged(land, wide)
+    within = means["land_variance" if "land_variance" in means else "variance"].values
+    variance = at_stations(averaged((land - mean) ** 2 + within, wide))
+    parts = [np.sqrt(np.maximum(variance, 0)), ground - at_stations(mean), height - ground]
+    parts.append(at_stations(averaged(means["finest"].values, narrow)) / cell)
+    return _as_plates(overview.body, lon, lat, parts)
+
+
+def finest_relief(ground: Floats) -> Floats:
+    """The square of each cell's height above the mean of the nine around it."""
+    padded = np.pad(ground, 1, mode="edge")
+    rows = padded[:-2] + padded[1:-1] + padded[2:]
+    return np.asarray((ground - (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / 9) ** 2)
+
+
+def _boxes(dem: xr.DataArray | xr.Dataset) -> tuple[Integers, Integers, float]:
+    """The rows and columns of the local mean, those of a third of it, and a cell's size."""
     lon_step, lat_step = MEAN_RADIUS * np.radians(grid_steps(dem))
     cells = tuning.RELIEF_RADIUS / np.array(
         [lat_step, lon_step * np.cos(np.radians(dem["lat"].values.mean()))]
     )
     size = 2 * np.maximum(np.rint(cells), 1).astype(int) + 1
-    ground = np.maximum(dem.values, 0) if body.water_density else dem.values
-    relief = ground - scipy.ndimage.uniform_filter(ground, size)
+    return size, 2 * (size // 6).clip(1) + 1, np.sqrt(lon_step * lat_step)
 
-    def at_stations(values: Floats) -> Floats:
-        return sample_grid(dem.copy(data=values), lon, lat, to_cell_edges=True)
 
-    variance = at_stations(scipy.ndimage.uniform_filter(relief**2, size))
-    parts = [np.sqrt(np.maximum(variance, 0)), at_stations(relief), height - at_stations(ground)]
-    finest = (ground - scipy.ndimage.uniform_filter(ground, 3)) ** 2 / np.sqrt(lon_step * lat_step)
-    parts.append(at_stations(scipy.ndimage.uniform_filter(finest, 2 * (size // 6).clip(1) + 1)))
+def _as_plates(body: TerrainBody, lon: Floats, lat: Floats, heights: list[Floats]) -> Relief:
     plate = 2 * np.pi * NEWTON_CONSTANT * body.density_at(lon, lat)
-    return Relief(*(plate * np.nan_to_num(part) for part in parts))
+    return Relief(*(plate * np.nan_to_num(part) for part in heights))
 
 
 def relief_terms(relief: Relief) -> Floats:

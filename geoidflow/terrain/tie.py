@@ -6,7 +6,9 @@ valleys or ridges, though, and so may be off a good DEM by about as much as they
 exceeds that is put down to the DEM.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.ndimage
@@ -16,38 +18,51 @@ from scipy.spatial import KDTree
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers
 from geoidflow.numerics.smoothing import SmoothMap
-from geoidflow.reference.grids import grid_footprint, grid_steps, make_grid, sample_grid
+from geoidflow.reference.grids import grid_footprint, grid_steps, make_grid
+from geoidflow.terrain.lift import Tie
+from geoidflow.terrain.tiled_dem import AnyDem, TiledDem, axes_of, dem_height, look_up
+
+_Axes: TypeAlias = xr.DataArray | xr.Dataset
 
 FEWEST_STATIONS = 30
 _OCTAVES = 3  # of successive corrections (Barnes 1964), down to the finest length
+_ROUNDS = 6  # of the search for a move, each of at most a cell
+_SURROUNDING = 2 * _ROUNDS + 4  # cells a side
+_MOST_SURROUNDED = 100_000  # stations that tell a tiled DEM's move, at 2 kB each
 
 
-class Tie(NamedTuple):
-    """The tied DEM, how far it was moved east and north, and how far raised at the stations."""
+class TieFit(NamedTuple):
+    """The tie, how far it moves the DEM east and north in metres, and raises it at the stations."""
 
-    elevation: xr.DataArray
+    tie: Tie
     shift: tuple[float, float]
     lift: Floats
 
 
-def spread_out(dem: xr.DataArray, lon: Floats, lat: Floats) -> Integers:
+def spread_out(dem: AnyDem, lon: Floats, lat: Floats) -> Integers:
     """One station from each small cell, so that a crowded road counts no more than a lone point."""
-    x, y = _plane(dem, lon, lat)
+    x, y = _plane(axes_of(dem), lon, lat)
     cells = np.rint(x / tuning.TIE_LENGTH) + 1j * np.rint(y / tuning.TIE_LENGTH)
     order = np.lexsort((lat, lon))  # the same ones however the file is sorted
     return order[np.unique(cells[order], return_index=True)[1]]
 
 
 def tie_to_stations(
-    dem: xr.DataArray, lon: Floats, lat: Floats, height: Floats, has_sea: bool
-) -> Tie:
-    """For stations that are :func:`spread_out`, with heights above sea level in metres."""
-    x, y = _plane(dem, lon, lat)
-    shift = _shift(dem, lon, lat, height)
-    if any(shift):
-        cells = np.array(shift[::-1]) / _cell_sizes(dem)[::-1]
-        dem = dem.copy(data=scipy.ndimage.shift(dem.values, cells, mode="nearest"))
-    ground = sample_grid(dem, lon, lat, to_cell_edges=True)
+    dem: AnyDem,
+    lon: Floats,
+    lat: Floats,
+    height: Floats,
+    has_sea: bool,
+    chosen: Integers | slice = slice(None),
+) -> TieFit:
+    """For heights above sea level in metres. The ``chosen`` stations are :func:`spread_out`."""
+    axes, everywhere = axes_of(dem), (lon, lat)
+    lon, lat, height = lon[chosen], lat[chosen], height[chosen]
+    x, y = _plane(axes, lon, lat)
+    cells = _shift(dem, lon, lat, height)
+    (east, north), metres = (cells * grid_steps(axes)).tolist(), (cells * _cell_sizes(axes)).tolist()
+    tie = Tie((east, north), None, has_sea)
+    ground = dem_height(tied(dem, tie), *everywhere)[chosen]
     difference = height - (np.maximum(ground, 0) if has_sea else ground)
     near = KDTree(np.column_stack([x, y])).query(
         np.column_stack([x, y]), tuning.TIE_NEIGHBOURS + 1
@@ -63,41 +78,49 @@ def tie_to_stations(
     excused = tuning.VALLEY_BIAS**2 * scatter.at(x, y)
     gain = 1 - excused / np.maximum(broad.at(x, y), excused)
     if not gain.any():
-        return Tie(dem, shift, 0 * height)
-    lift = _interpolated(dem, lon, lat, gain * difference)
-    tied = dem.values + lift
-    if has_sea:  # the stations tell nothing of the sea floor, and the coast stays
-        tied = np.where(dem.values > 0, np.maximum(tied, 0), dem.values)
-    at_stations = sample_grid(dem.copy(data=tied - dem.values), lon, lat, to_cell_edges=True)
-    return Tie(dem.copy(data=tied), shift, at_stations)
+        return TieFit(tie, (metres[0], metres[1]), 0 * height)
+    tie = tie._replace(lift=_interpolated(axes, lon, lat, gain * difference))
+    lift = dem_height(tied(dem, tie), *everywhere)[chosen] - ground
+    return TieFit(tie, (metres[0], metres[1]), lift)
 
 
-def _cell_sizes(dem: xr.DataArray) -> Floats:
+def tied(dem: AnyDem, tie: Tie) -> AnyDem:
+    """A DEM that had no tie, with this one."""
+    return replace(dem, tie=tie) if isinstance(dem, TiledDem) else tie.applied(dem)
+
+
+def _cell_sizes(dem: _Axes) -> Floats:
     """East and north, in metres."""
     narrowing = np.cos(np.radians(dem["lat"].values.mean()))
     return np.asarray(MEAN_RADIUS * np.radians(grid_steps(dem)) * [narrowing, 1])
 
 
-def _plane(dem: xr.DataArray, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+def _plane(dem: _Axes, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
     per_degree = _cell_sizes(dem) / grid_steps(dem)
     return per_degree[0] * grid_footprint(dem).unwrap(lon), per_degree[1] * lat
 
 
-def _shift(dem: xr.DataArray, lon: Floats, lat: Floats, height: Floats) -> tuple[float, float]:
-    """The move that fits the DEM's slopes to the stations, as for a grid that is half a cell off.
+def _shift(dem: AnyDem, lon: Floats, lat: Floats, height: Floats) -> Floats:
+    """The move in cells that fits the DEM's slopes to the stations, as if it is half a cell off.
 
     It counts by the share of the misfit that it explains, so a DEM that is in place stays put.
     """
-    steps, cells = np.array(grid_steps(dem)), np.zeros(2)
+    steps, cells = np.array(grid_steps(axes_of(dem))), np.zeros(2)
+    sample = partial(dem_height, dem)
+    if isinstance(dem, TiledDem):
+        every = slice(None, None, lon.size // _MOST_SURROUNDED + 1)
+        lon, lat, height = lon[every], lat[every], height[every]
+        around = look_up(dem, _surroundings, _ROUNDS + 2, lon, lat)
+        sample = partial(_in_surroundings, dem.axes, around)
 
     def misfit(cells: Floats) -> Floats:
         east, north = cells * steps
-        return np.nan_to_num(height - sample_grid(dem, lon - east, lat - north, to_cell_edges=True))
+        return np.nan_to_num(height - sample(lon - east, lat - north))
 
     def size(values: Floats) -> float:
         return float(np.mean(np.abs(values - np.median(values)))) + tuning.HEIGHT_SLACK
 
-    for _ in range(6):
+    for _ in range(_ROUNDS):
         now = misfit(cells)
         slopes = [misfit(cells - half) - misfit(cells + half) for half in np.eye(2) / 2]
         design = np.column_stack([*slopes, np.ones(now.size)])
@@ -105,12 +128,38 @@ def _shift(dem: xr.DataArray, lon: Floats, lat: Floats, height: Floats) -> tuple
         step = np.linalg.solve(weighted @ design + np.diag([1, 1, 0]), weighted @ now)
         cells += np.clip(step[:2], -1, 1)
     explained = 1 - size(misfit(cells)) / size(misfit(0 * cells))
-    east, north = cells * _cell_sizes(dem) * np.clip(explained / tuning.SHIFT_EVIDENCE - 1, 0, 1)
-    return float(east), float(north)
+    return np.asarray(cells * np.clip(explained / tuning.SHIFT_EVIDENCE - 1, 0, 1)) + 0.0
 
 
-def _interpolated(dem: xr.DataArray, lon: Floats, lat: Floats, values: Floats) -> Floats:
-    """On the DEM's nodes; zero far from the stations."""
+def _places(dem: _Axes, lon: Floats, lat: Floats) -> Floats:
+    """Rows and columns, with fractions."""
+    along = grid_footprint(dem).unwrap(lon) - dem["lon"].values[0]
+    return np.array([lat - dem["lat"].values[0], along]) / np.c_[list(grid_steps(dem)[::-1])]
+
+
+def _surroundings(part: xr.DataArray, lon: Floats, lat: Floats) -> Floats:
+    """All cells that a move can bring under each station; before them, the place of the first."""
+    corner = np.floor(_places(part, lon, lat)).astype(int) - _ROUNDS - 1
+    row, column = corner[:, :, None] + np.arange(_SURROUNDING)
+    row, column = row.clip(0, part.shape[0] - 1), column.clip(0, part.shape[1] - 1)
+    heights = part.values[row[:, :, None], column[:, None]].reshape(lon.size, -1)
+    first = corner[::-1].T * grid_steps(part) + [part["lon"].values[0], part["lat"].values[0]]
+    return np.column_stack([first, heights])
+
+
+def _in_surroundings(dem: _Axes, around: Floats, lon: Floats, lat: Floats) -> Floats:
+    """As :func:`dem_height`, for a point near each station."""
+    whole, share = np.divmod(_places(dem, lon, lat) - _places(dem, *around[:, :2].T), 1)
+    first = 2 + (whole[0] * _SURROUNDING + whole[1]).astype(int)
+    total = np.zeros(lon.size)
+    for row, column in np.ndindex(2, 2):
+        weight = (share[0] if row else 1 - share[0]) * (share[1] if column else 1 - share[1])
+        total += weight * around[np.arange(lon.size), first + row * _SURROUNDING + column]
+    return np.where(grid_footprint(dem).contains(lon, lat), total, np.nan)
+
+
+def _interpolated(dem: _Axes, lon: Floats, lat: Floats, values: Floats) -> xr.DataArray:
+    """On every few of the DEM's nodes; zero far from the stations."""
     sizes, window = _cell_sizes(dem), grid_footprint(dem)
     stride = np.maximum(tuning.TIE_LENGTH // sizes, 1)
     steps = stride * grid_steps(dem)
@@ -131,9 +180,4 @@ def _interpolated(dem: xr.DataArray, lon: Floats, lat: Floats, values: Floats) -
             for grid in ((means - lift) * filled, filled)
         )
         lift += sums / (weights + tuning.LONE_WEIGHT)
-    coarse, result = make_grid(lift, east, north), np.empty(dem.shape)
-    for start in range(0, dem.shape[0], 64):
-        rows = dem["lat"].values[start : start + 64, None]
-        sampled = sample_grid(coarse, dem["lon"].values, rows, to_cell_edges=True)
-        result[start : start + 64] = sampled.reshape(rows.size, -1)
-    return result
+    return make_grid(lift, east, north)
