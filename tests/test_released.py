@@ -13,6 +13,8 @@ import xarray as xr
 
 import geoidflow
 from geoidflow.flows.reproducing import reproduce
+from geoidflow.formats.netcdf import load_netcdf
+from geoidflow.storage.checkpoints import is_intact
 from geoidflow.storage.housekeeping import list_checkpoints
 from tests.commands import computed
 from tests.interface import interface
@@ -44,14 +46,17 @@ def test_the_interface_has_lost_nothing(release):
 
 
 @each_release
-def test_its_checkpoints_and_history_serve_on(project, on_server):
+def test_its_checkpoints_open_and_its_history_serves_on(project, on_server):
     out = project / "out"
     (earlier,) = (out / "history").iterdir()
     assert len(list_checkpoints(out / "checkpoints")) == len(list(out.glob("checkpoints/*.nc")))
+    for path in out.glob("checkpoints/*.nc"):
+        assert is_intact(path)
+        assert path.name.startswith(load_netcdf(path).attrs["step"])
     stored = xr.load_dataset(out / "geoid.nc")
     again = geoidflow.run(project / "run.yaml", out, overrides=["method.alpha=3"])
     assert_same_but_for_the_estimate(again, stored)
-    assert "read_terrain" not in computed(out)
+    assert "read_terrain" in computed(out)  # every step has been corrected since
     assert (earlier / "geoid.nc").is_file()
     change = json.loads((out / "summary.json").read_text())["change"]
     kept = out if out / change["previous"] == earlier else out / change["previous"]

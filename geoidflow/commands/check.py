@@ -74,7 +74,7 @@ def _terrain(config: Config, found: Mapping[str, Any]) -> Iterator[tuple[str, st
     density = " to ".join(
         f"{value:.0f}" for value in facts.get("density", [config.terrain.density])
     )
-    yield "Terrain", cells.format_map(facts)
+    yield "Terrain", cells.format_map(facts) + ", read by tile" * ("overview_factor" in facts)
     yield (
         "",
         "{lowest:.0f} to {highest:.0f} m, read as {unit}; ".format_map(facts) + f"{density} kg/m³",

@@ -20,7 +20,7 @@ from geoidflow.numerics.arrays import flat_floats
 from geoidflow.steps.at_points import heights_at
 from geoidflow.steps.graph import STEPS
 from geoidflow.steps.gravity_at_points import Solved, gravity_columns
-from geoidflow.storage.checkpoints import is_intact
+from geoidflow.storage.checkpoints import added_to, is_intact
 from geoidflow.storage.provenance import read_provenance
 from geoidflow.storage.sources import checksums
 
@@ -98,12 +98,11 @@ def _opened(out: Path) -> Solved:
         if sorted(checksums(source, key).values()) != sorted(record.inputs[key].values()):
             raise InputError(f"The global model has changed since the run in {out}. Run it again.")
     names = {name.rpartition("-")[0]: name for name in record.checkpoints}
-    paths = [
-        checkpoint_folder(config, out) / names[step] for step in STEPS["predict"].follows(names)
-    ]
+    steps = [*STEPS["predict"].follows(names), "read_terrain"]
+    paths = [checkpoint_folder(config, out) / names[step] for step in steps]
     if lost := [path for path in paths if not is_intact(path)]:
         raise InputError(f"The checkpoint {lost[0]} is missing or damaged. Run the config again.")
-    nodes, terrain, reduced = map(load_netcdf, paths)
+    nodes, tie, reduced, terrain = map(load_netcdf, paths)
     if config.uses_observations and "solution" not in nodes:
         raise InputError(f"The run in {out} is older than stored solutions. Run it again.")
-    return Solved(config, Nodes(nodes), Dem(terrain), Handover(reduced))
+    return Solved(config, Nodes(nodes), Dem(added_to(terrain, tie)), Handover(reduced))

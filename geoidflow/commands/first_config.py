@@ -136,9 +136,7 @@ def _suited_dem(config: Config) -> str:
     """Where even the coarser DEM is too large to hold, the finer is a long download."""
     window = config.region.terrain_window
     area = (window.east - window.west) * (window.north - window.south)
-    return (
-        SEA_FLOOR if area * _SEA_FLOOR_CELLS > HELD_CELLS else LAND
-    )
+    return SEA_FLOOR if area * _SEA_FLOOR_CELLS > HELD_CELLS else LAND
 
 
 def _tried(config: Config, is_unit_assumed: bool) -> tuple[dict[str, Any], list[str]]:

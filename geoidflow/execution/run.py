@@ -69,6 +69,7 @@ class Run:
         config, watcher = self.config, WATCHER.get()
         keys = [earlier.key for earlier in self.upstream(step)]
         recipe = step.recipe(config, self.inputs, keys)
+        base = self.done[step.adds_to] if step.adds_to else None
 
         def tell(fraction: float) -> None:
             advance(fraction)
@@ -84,11 +85,13 @@ class Run:
                     f"An input of {step.name} changed while it was being read. Run again."
                 )
             digest = {step.digest: values_digest(dataset)} if step.digest else {}
-            return dataset.assign_attrs(digest)
+            stored_before = base.variable_names() if base else []
+            return dataset.drop_vars(stored_before).assign_attrs(digest)
 
         watcher.started(step.name)
         key = checkpoint_key(recipe)
         checkpoint = reuse_or_compute(self.folder, step.name, key, compute, self.claim, self.force)
+        checkpoint = replace(checkpoint, base=base)
         if step.digest:
             by_values = recipe | {"upstream": [checkpoint.attributes().attrs[step.digest]]}
             checkpoint = replace(checkpoint, key=checkpoint_key(by_values))

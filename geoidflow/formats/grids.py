@@ -1,8 +1,8 @@
 """Read regular grids in any format, as ascending longitude and latitude."""
 
 import shutil
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -127,8 +127,8 @@ def open_grid(
 
     That needs a window that does not circle the Earth.
     """
-    opened, crs = partial(_opened, **options), options.get("crs")
-    limits = (window, most_cells, in_parts)
+    opened: Opener = partial(_opened, **options)
+    crs, limits = options.get("crs"), (window, most_cells, in_parts)
     if len(paths) > 1:
         return _load(paths, opened, opened, crs, *limits)
     with opened(paths[0]) as rasters:

@@ -163,7 +163,7 @@ def _turned(layer: Layer, window: Window) -> Layer:
 
 def _common_parts(sides: Sequence[Floats]) -> int:
     """Into how many parts the finest spacing must be cut to hit all nodes; 0 if none will do."""
-    finest = min(sides, key=_step)
+    finest = min(sides, key=node_step)
     places = (np.concatenate(sides) - finest[0]) / node_step(finest)
     hits = (
         parts

@@ -107,7 +107,7 @@ class Tiles:
         half = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
         cells = Window(x[0] - half[0], x[-1] + half[0], y[0] - half[1], y[-1] + half[1])
         reach = projections.footprint_in_degrees(self.projection, cells, self.window)
-        return reach and projections.nodes_in_degrees(self.projection, x, y, reach)
+        return projections.nodes_in_degrees(self.projection, x, y, reach) if reach else None
 
     def warnings(self, mosaic: Mosaic | None) -> list[str]:
         """What was assumed or changed in reading. Tiles that are read in parts have no mosaic."""

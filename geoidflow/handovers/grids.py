@@ -62,7 +62,11 @@ class Dem(Handover):
         """This one, which has no tie yet."""
         shift = xr.DataArray(list(tie.shift), dims="direction") if any(tie.shift) else None
         lift = None if tie.lift is None else tie.lift.rename(lat="lift_lat", lon="lift_lon")
-        return Dem.of(self, shift=shift, lift=None if lift is None else lift.assign_attrs(has_sea=int(tie.has_sea)))
+        return Dem.of(
+            self,
+            shift=shift,
+            lift=None if lift is None else lift.assign_attrs(has_sea=int(tie.has_sea)),
+        )
 
 
 class Nodes(Handover):

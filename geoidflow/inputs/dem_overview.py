@@ -121,10 +121,14 @@ def read_overview(
         repairs.take_nearest(means, np.isnan(means))
         again = [index for index, tile in enumerate(found) if "variance" not in tile.fields]
         shared = (replace(cells, means=means), region, materials)
-        for index, tile in zip(again, map_items(_tile, shared, [parts[at] for at in again]), strict=True):
+        for index, tile in zip(
+            again, map_items(_tile, shared, [parts[at] for at in again]), strict=True
+        ):
             found[index] = tile
         warnings = [repairs.nearest_warning(dem.path, holes)]
-    names = dict.fromkeys(name for tile in found for name in tile.fields if name not in ("holes", "steps"))
+    names = dict.fromkeys(
+        name for tile in found for name in tile.fields if name not in ("holes", "steps")
+    )
     fields = {name: (("lat", "lon"), gathered(name)) for name in names}
     if "land_variance" in fields:  # the tiles without sea have left it out
         coastal = fields["below_sea"][1] < 0

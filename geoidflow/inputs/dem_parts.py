@@ -182,5 +182,5 @@ def _tally(dem: MendedDem, part: Part) -> _Tally:
             count += len(cells)
             if len(cells):
                 first = min(first, (block[0].start + cells[0, 0], block[1].start + cells[0, 1]))
-    known = holes.size - np.count_nonzero(holes)
+    known = holes.size - int(np.count_nonzero(holes))
     return _Tally(Extremes.of(layer.values, holes), known, count, first, layer.markers)

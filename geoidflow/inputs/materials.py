@@ -44,7 +44,11 @@ class Materials:
                 key = f"terrain.{field}"
                 path, loaded = load_input(entry, key, grid_footprint(dem), settings)
                 grid = loaded.grid
-                in_units = _density(path, entry, grid) if name == "density" else _thickness(name, path, entry, grid)
+                in_units = (
+                    _density(path, entry, grid)
+                    if name == "density"
+                    else _thickness(name, path, entry, grid)
+                )
                 found.grids[name], found.paths[name] = grid.copy(data=in_units), path
                 found.warnings.extend(loaded.warnings)
         return found
@@ -75,7 +79,9 @@ class Materials:
         for name, path in self.paths.items():
             if name == "density":
                 if name not in ranges:
-                    raise InputError(f"{path} has no density under the DEM. Give a grid that covers it.")
+                    raise InputError(
+                        f"{path} has no density under the DEM. Give a grid that covers it."
+                    )
                 facts[name], share = list(ranges[name]), counts[name] / counts["cells"]
                 warnings += [
                     f"{path.name} has no value for {share:.1%} of the DEM: terrain.density holds "
@@ -84,7 +90,8 @@ class Materials:
                 continue
             if ranges[name][1] == 0:
                 raise InputError(
-                    f"{path} has no thickness on the DEM's land. Check it, or remove terrain.{name}."
+                    f"{path} has no thickness on the DEM's land. Check it, or remove "
+                    f"terrain.{name}."
                 )
             facts[name] = {"thickest": ranges[name][1], "density": getattr(settings, name).density}
             warnings += [

@@ -82,7 +82,11 @@ def check_values(
 
 
 def check_against_terrain(
-    name: str, entry: Observations, settings: Terrain, dem: xr.DataArray | None, rows: Mapping[str, Any]
+    name: str,
+    entry: Observations,
+    settings: Terrain,
+    dem: xr.DataArray | None,
+    rows: Mapping[str, Any],
 ) -> list[str]:
     """Notice feet by how the stations' heights, or else their anomalies, follow the DEM.
 

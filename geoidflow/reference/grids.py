@@ -101,7 +101,10 @@ def sample_on_nodes(grid: xr.DataArray, lon: Floats, lat: Floats) -> Floats:
     y = np.clip((lat - lats[0]) / (steps[1] or 1), 0, lats.size - 1)
     first = int(y.min())
     values = grid.values[first : int(y.max()) + 2]
-    sides = ((1, x, window.contains(lon, window.south)), (0, y - first, window.contains(lons[0], lat)))
+    sides = (
+        (1, x, window.contains(lon, window.south)),
+        (0, y - first, window.contains(lons[0], lat)),
+    )
     for axis, places, inside in sides:
         before, share = np.divmod(places, 1)
         # A node on a line of the grid does not need the next line, which may have no data.

@@ -13,16 +13,16 @@ from geoidflow.handovers.base import Handover
 from geoidflow.handovers.grids import Dem, Nodes, SolvedNodes
 from geoidflow.handovers.notes import notes_of
 from geoidflow.inputs.reference_field import model_deflections, reference_field
+from geoidflow.inputs.tiled_terrain import dem_of
 from geoidflow.numerics.arrays import ARC_SECOND, MGAL, Booleans, Floats
 from geoidflow.reference.functionals import Functional
 from geoidflow.reference.heights import atmospheric_correction
 from geoidflow.steps.at_points import PointHeights
 from geoidflow.steps.place_grid import ground_height
 from geoidflow.steps.restore_terrain import restored_masses
+from geoidflow.terrain.local_relief import SHARES, relief_terms
 from geoidflow.terrain.masses import Masses
 from geoidflow.terrain.tiled_dem import dem_height, look_up
-from geoidflow.inputs.tiled_terrain import dem_of
-from geoidflow.terrain.local_relief import SHARES, relief_terms
 
 FUNCTIONALS = {
     "gravity": Functional.DISTURBANCE,

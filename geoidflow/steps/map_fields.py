@@ -15,8 +15,8 @@ from geoidflow.numerics.arrays import MEAN_RADIUS, NEWTON_CONSTANT, Floats
 from geoidflow.reference.functionals import KINDS, Kind
 from geoidflow.reference.grids import grid_steps, node_coordinates
 from geoidflow.steps.gravity_at_points import FUNCTIONALS, UNITS, Solved, gravity_at
-from geoidflow.steps.restore_terrain import restored_masses
 from geoidflow.steps.place_grid import floor_height
+from geoidflow.steps.restore_terrain import restored_masses
 from geoidflow.terrain.body import SEA_WATER_DENSITY
 from geoidflow.terrain.masses import Masses
 from geoidflow.terrain.tiled_dem import axes_of, dem_height, look_up

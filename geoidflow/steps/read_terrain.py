@@ -58,7 +58,7 @@ def terrain_masses(config: Config, terrain: Dem, degree: int) -> Masses | None:
     if terrain.is_tiled:
         return tiled_masses(config, terrain, degree)
     body = terrain_body(config, terrain, degree)
-    return body and Masses(body)
+    return Masses(body) if body else None
 
 
 def terrain_body(config: Config, terrain: Dem, degree: int) -> TerrainBody | None:

@@ -15,8 +15,8 @@ from geoidflow.steps.deflection_checks import check_deflections
 from geoidflow.steps.place_grid import ground_height
 from geoidflow.steps.read_terrain import terrain_masses
 from geoidflow.steps.tie_terrain import on_ground
-from geoidflow.terrain.masses import Masses
 from geoidflow.terrain.local_relief import SHARES, Relief, dem_misfit, relief_effect
+from geoidflow.terrain.masses import Masses
 
 
 def remove_terrain(config: Config, stations: ReducedStations, terrain: Dem) -> ReducedStations:

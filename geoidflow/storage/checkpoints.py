@@ -9,14 +9,14 @@ import json
 import re
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 import filelock
 import xarray as xr
 
-from geoidflow.formats.netcdf import load_netcdf, netcdf_attributes, write_netcdf
+from geoidflow.formats.netcdf import load_netcdf, netcdf_attributes, open_netcdf, write_netcdf
 from geoidflow.storage.atomic import replacing, reporting_failure
 from geoidflow.storage.fingerprints import checksum
 from geoidflow.storage.leases import Claim
@@ -37,14 +37,26 @@ class Checkpoint:
     path: Path
     status: Literal["computed", "cached"]
     seconds: float
+    base: "Checkpoint | None" = field(default=None, kw_only=True)  # whose arrays it adds to
 
     def load(self) -> xr.Dataset:
         """The result in memory."""
-        return load_netcdf(self.path)
+        own = load_netcdf(self.path)
+        return added_to(self.base.load(), own) if self.base else own
+
+    def variable_names(self) -> list[str]:
+        """Those of its arrays and their coordinates."""
+        with open_netcdf(self.path) as dataset:
+            return list(map(str, dataset.variables))
 
     def attributes(self) -> xr.Dataset:
         """The result's attributes, without reading its arrays."""
         return xr.Dataset(attrs=netcdf_attributes(self.path))
+
+
+def added_to(base: xr.Dataset, own: xr.Dataset) -> xr.Dataset:
+    """A result of which only the arrays that an earlier one lacks were stored."""
+    return own.assign({name: base[name] for name in base.data_vars if name not in own})
 
 
 def checkpoint_key(recipe: Any) -> str:

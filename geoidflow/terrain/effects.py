@@ -57,6 +57,7 @@ def terrain_functionals(
     functional: Integers,
     points: tuple[Floats, Floats, Floats],
     on_ground: Booleans,
+    rough: bool = False,
 ) -> Floats:
     """Each point's own :class:`Functional` of the field of :func:`terrain_effect`."""
     result = np.zeros(functional.size)
@@ -65,11 +66,11 @@ def terrain_functionals(
         lon, lat, height = (axis[at] for axis in points)
         weights = WEIGHTS[code](body.ellipsoid, lat, height)
         if weights.keys() <= {"value", "up"}:
-            field = terrain_effect(body, lon, lat, height, on_ground=on_ground[at])
+            field = terrain_effect(body, lon, lat, height, on_ground=on_ground[at], rough=rough)
             result[at] = weights.get("value", 0.0) * field["potential"].values
             result[at] -= weights.get("up", 0.0) * field["attraction"].values
             continue
-        height, bending = _placed(body, lon, lat, height, on_ground[at], rough=False)
+        height, bending = _placed(body, lon, lat, height, on_ground[at], rough)
         for derivative, weight in weights.items():
             pull = _sum(body, lon, lat, height, bending, _COMPONENTS[derivative])
             result[at] -= weight * pull[1]

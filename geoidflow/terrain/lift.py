@@ -1,4 +1,4 @@
-"""How a DEM is moved and raised to fit the stations. It is applied to the cells as they are read."""
+"""How a DEM is moved and raised to fit the stations. It is applied to cells as they are read."""
 
 from typing import NamedTuple
 

@@ -8,7 +8,7 @@ between the last two.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias
 
@@ -130,7 +130,9 @@ class TiledMasses(Masses):
         rim, counts = max(RIM_BLOCKS, RIM_CELLS / dem.factor), self._far.elevation.shape
         rows, columns = (
             widened(blocks_of(span, dem.factor), _ALIGNED * math.ceil(blocks / _ALIGNED), count)
-            for span, blocks, count in zip(tile, (rim / stretch, rim * stretch), counts, strict=True)
+            for span, blocks, count in zip(
+                tile, (rim / stretch, rim * stretch), counts, strict=True
+            )
         )
         return rows, columns
 
@@ -154,8 +156,12 @@ def _near_less_far(field: _Field, shared: _Cells, item: tuple[Part, Floats]) -> 
     return field(near, columns, False) - field(under, columns, True)
 
 
-def _effect(on_ground: bool, rough: bool, body: TerrainBody, columns: Floats, is_far: bool) -> Floats:
-    found = terrain_effect(body, *columns, on_ground=on_ground and not is_far, rough=rough)
+def _effect(
+    on_ground: bool, rough: bool, body: TerrainBody, columns: Floats, is_far: bool
+) -> Floats:
+    found = terrain_effect(
+        body, *columns, on_ground=on_ground and not is_far, rough=rough or is_far
+    )
     return np.array([found["potential"].values, found["attraction"].values])
 
 
@@ -165,5 +171,5 @@ def _potential(body: TerrainBody, columns: Floats, _is_far: bool) -> Floats:
 
 def _functionals(body: TerrainBody, columns: Floats, is_far: bool) -> Floats:
     lon, lat, height, functional, on_ground = columns
-    grounded = (on_ground > 0) & (not is_far)
-    return terrain_functionals(body, functional.astype(np.int64), (lon, lat, height), grounded)[None]
+    codes, grounded = functional.astype(np.int64), (on_ground > 0) & (not is_far)
+    return terrain_functionals(body, codes, (lon, lat, height), grounded, rough=is_far)[None]

@@ -53,7 +53,9 @@ class Densities:
     water: float
     covers: tuple[tuple[str, float], ...]
 
-    def of(self, materials: Mapping[str, Floats], like: xr.DataArray) -> tuple[float | xr.DataArray, list[Cover]]:
+    def of(
+        self, materials: Mapping[str, Floats], like: xr.DataArray
+    ) -> tuple[float | xr.DataArray, list[Cover]]:
         """The density and the covers of a body on a DEM's cells."""
         covers = [Cover(materials[name], density) for name, density in self.covers]
         if "density" not in materials:
@@ -128,7 +130,9 @@ class Overview:
 
     @cached_property
     def _materials(self) -> tuple[float | xr.DataArray, list[Cover]]:
-        grids = {name: self.means[name].values for name in ("density", *COVERS) if name in self.means}
+        grids = {
+            name: self.means[name].values for name in ("density", *COVERS) if name in self.means
+        }
         return self.densities.of(grids, self.means["elevation"])
 
     @cached_property
@@ -141,7 +145,9 @@ class Overview:
         else:
             mass = self.densities.rock * (read - sum(cover.thickness for cover in covers))
         mass = mass + sum(cover.density * cover.thickness for cover in covers)
-        return np.asarray(mass + np.asarray(rock) * (tied.values - read) - self.densities.water * below)
+        return np.asarray(
+            mass + np.asarray(rock) * (tied.values - read) - self.densities.water * below
+        )
 
     def _body(self, mass: Floats) -> TerrainBody:
         (rock, covers), edges, like = self._materials, self.block_edges, self.means["elevation"]

@@ -60,7 +60,10 @@ def tie_to_stations(
     lon, lat, height = lon[chosen], lat[chosen], height[chosen]
     x, y = _plane(axes, lon, lat)
     cells = _shift(dem, lon, lat, height)
-    (east, north), metres = (cells * grid_steps(axes)).tolist(), (cells * _cell_sizes(axes)).tolist()
+    (east, north), metres = (
+        (cells * grid_steps(axes)).tolist(),
+        (cells * _cell_sizes(axes)).tolist(),
+    )
     tie = Tie((east, north), None, has_sea)
     ground = dem_height(tied(dem, tie), *everywhere)[chosen]
     difference = height - (np.maximum(ground, 0) if has_sea else ground)
@@ -128,13 +131,15 @@ def _shift(dem: AnyDem, lon: Floats, lat: Floats, height: Floats) -> Floats:
         step = np.linalg.solve(weighted @ design + np.diag([1, 1, 0]), weighted @ now)
         cells += np.clip(step[:2], -1, 1)
     explained = 1 - size(misfit(cells)) / size(misfit(0 * cells))
-    return np.asarray(cells * np.clip(explained / tuning.SHIFT_EVIDENCE - 1, 0, 1)) + 0.0
+    share = np.clip(explained / tuning.SHIFT_EVIDENCE - 1, 0, 1)
+    return cells * float(share) if share else np.zeros(2)
 
 
 def _places(dem: _Axes, lon: Floats, lat: Floats) -> Floats:
     """Rows and columns, with fractions."""
     along = grid_footprint(dem).unwrap(lon) - dem["lon"].values[0]
-    return np.array([lat - dem["lat"].values[0], along]) / np.c_[list(grid_steps(dem)[::-1])]
+    lon_step, lat_step = grid_steps(dem)
+    return np.array([(lat - dem["lat"].values[0]) / lat_step, along / lon_step])
 
 
 def _surroundings(part: xr.DataArray, lon: Floats, lat: Floats) -> Floats:

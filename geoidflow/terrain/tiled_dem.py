@@ -46,7 +46,10 @@ class TiledDem:
         reach = self.tie.reach(grid_steps(self.axes))
         down, across = widened(rows, reach, self.shape[0]), widened(columns, reach, self.shape[1])
         lon, lat = self.axes["lon"].values[across], self.axes["lat"].values[down]
-        read, inner = make_grid(self.read(down, across), lon, lat), (within(rows, down), within(columns, across))
+        read, inner = (
+            make_grid(self.read(down, across), lon, lat),
+            (within(rows, down), within(columns, across)),
+        )
         return read[inner], self.tie.applied(read)[inner]
 
     def tiles_of(self, lon: Floats, lat: Floats) -> Iterator[tuple[Part, Part, Integers]]:
@@ -64,7 +67,9 @@ class TiledDem:
         label = row // side * self.shape[1] + column // side
         order = np.argsort(label, kind="stable")
         for members in np.split(order, np.flatnonzero(np.diff(label[order])) + 1)[: order.size]:
-            box = [slice(int(at[members].min()), int(at[members].max()) + 1) for at in (row, column)]
+            box = [
+                slice(int(at[members].min()), int(at[members].max()) + 1) for at in (row, column)
+            ]
             starts = [span.start // side * side for span in box]
             own = [slice(at, min(at + side, n)) for at, n in zip(starts, self.shape, strict=True)]
             yield (own[0], own[1]), (box[0], box[1]), members

@@ -1,11 +1,14 @@
 """A DEM is tied to the stations where it is broadly off, and only there."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import xarray as xr
 
 from geoidflow.commands.check import describe_inputs
 from geoidflow.config.loading import load_config
+from geoidflow.handovers.grids import Dem
 from geoidflow.handovers.notes import notes_of
 from geoidflow.reference.grids import make_grid
 from geoidflow.steps.graph import STEPS
@@ -27,7 +30,8 @@ def swell(lon, lat):
 
 
 def tied(dem, height):
-    return tie_to_stations(make_grid(dem, LON, LAT), EAST, NORTH, height, True)
+    fit = tie_to_stations(grid := make_grid(dem, LON, LAT), EAST, NORTH, height, True)
+    return SimpleNamespace(shift=fit.shift, elevation=fit.tie.applied(grid))
 
 
 def test_stations_in_valleys_leave_a_good_dem_alone():
@@ -76,5 +80,5 @@ def test_check_tells_it_and_the_tie_can_be_switched_off(tmp_path, tie):
     after = STEPS["tie_terrain"].compute(
         config, STEPS["read_observations"].compute(config, read), read
     )
-    assert after["elevation"].equals(read["elevation"]) != tie
+    assert Dem(after).elevation.equals(read["elevation"]) != tie
     assert notes_of(after)["terrain_fit"]["std_when_tied"] == pytest.approx(20, abs=3)
