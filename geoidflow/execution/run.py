@@ -19,6 +19,7 @@ from geoidflow.execution.checking import check_late_inputs
 from geoidflow.execution.progress import WATCHER
 from geoidflow.handovers.results import Results
 from geoidflow.inputs.checksums import Checksums, input_checksums
+from geoidflow.inputs.model import read_models_ahead
 from geoidflow.parallel.chunks import CHUNK_SIZE_KEY, computing_on, listen_to_progress
 from geoidflow.parallel.retries import patiently
 from geoidflow.publishing.changes import values_digest
@@ -77,15 +78,17 @@ class Run:
 
         def compute() -> xr.Dataset:
             if all(earlier.status == "cached" for earlier in self.done.values()):
+                read_models_ahead(config)
                 check_late_inputs(config)
+            given = [each.load() for each in self.upstream(step)]
+            stored_before = [*given[self.upstream(step).index(base)].variables] if base else []
             with listen_to_progress(tell):
-                dataset = step.compute(config, *(each.load() for each in self.upstream(step)))
+                dataset = step.compute(config, *given)
             if step.recipe(config, input_checksums(config), keys) != recipe:
                 raise GeoidflowError(
                     f"An input of {step.name} changed while it was being read. Run again."
                 )
             digest = {step.digest: values_digest(dataset)} if step.digest else {}
-            stored_before = base.variable_names() if base else []
             return dataset.drop_vars(stored_before).assign_attrs(digest)
 
         watcher.started(step.name)

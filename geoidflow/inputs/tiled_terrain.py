@@ -1,7 +1,8 @@
 """Open again, for a later step, a DEM of which the checkpoint holds only the overview."""
 
 import hashlib
-from dataclasses import dataclass, field
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import xarray as xr
 
@@ -17,17 +18,15 @@ from geoidflow.terrain.masses import TiledMasses
 from geoidflow.terrain.overview import COVERS, Densities, Overview
 from geoidflow.terrain.tiled_dem import AnyDem, TiledDem
 
-_KEPT_BODIES = 2  # the run's, and that of the whole model for the control points
 
-
-@dataclass(frozen=True, eq=False)
-class _Opened:
+class _Opened(NamedTuple):
     heights: Heights
     materials: Materials
-    masses: dict[object, TiledMasses] = field(default_factory=dict)
 
 
 _opened: dict[bytes, _Opened] = {}  # the last one only
+# They last as long as a step's hand-over, and so leave the memory to the solve.
+_masses: WeakKeyDictionary[Dem, dict[object, TiledMasses]] = WeakKeyDictionary()
 
 
 def dem_of(config: Config, terrain: Dem) -> AnyDem:
@@ -45,14 +44,11 @@ def tiled_masses(config: Config, terrain: Dem, degree: int) -> TiledMasses:
         tuple((name, getattr(settings, name).density) for name in COVERS if name in terrain),
     )
     ellipsoid = config.datum.level_ellipsoid()
-    key = (dem.tie.digest(), ellipsoid, degree, densities)
-    if (masses := opened.masses.get(key)) is None:
+    key, kept = (ellipsoid, degree, densities), _masses.setdefault(terrain, {})
+    if key not in kept:
         overview = Overview(terrain.dataset, dem, ellipsoid, degree, densities)
-        masses = TiledMasses(overview, opened.materials.under, min(degree, tuning.MODEL_DEGREE))
-        opened.masses[key] = masses
-        for old in list(opened.masses)[:-_KEPT_BODIES]:
-            opened.masses.pop(old, None)
-    return masses
+        kept[key] = TiledMasses(overview, opened.materials.under, min(degree, tuning.MODEL_DEGREE))
+    return kept[key]
 
 
 def keep_open(config: Config, terrain: Dem, heights: Heights, materials: Materials) -> _Opened:

@@ -1,6 +1,5 @@
 """Read and check the DEM, and the grids of density, ice and lakes if there are any."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from geoidflow.inputs.tiled_terrain import keep_open, tiled_masses
 from geoidflow.numerics import tuning
 from geoidflow.reference.grids import grid_footprint, grid_steps
 from geoidflow.reference.window import Window
-from geoidflow.terrain.body import SEA_WATER_DENSITY, Cover, TerrainBody, residual_terrain
+from geoidflow.terrain.body import SEA_WATER_DENSITY, Cover, TerrainBody, kept_terrain
 from geoidflow.terrain.masses import Masses
 from geoidflow.terrain.overview import COVERS
 
@@ -66,7 +65,7 @@ def terrain_body(config: Config, terrain: Dem, degree: int) -> TerrainBody | Non
     if config.terrain is None:
         return None
     density = config.terrain.density
-    body = residual_terrain(
+    return kept_terrain(
         terrain.elevation,
         config.datum.level_ellipsoid(),
         degree,
@@ -77,8 +76,8 @@ def terrain_body(config: Config, terrain: Dem, degree: int) -> TerrainBody | Non
             for name in COVERS
             if name in terrain
         ],
+        shared_degree=min(degree, tuning.MODEL_DEGREE),
     )
-    return replace(body, shared_degree=min(degree, tuning.MODEL_DEGREE))
 
 
 def _check_covers(path: Path, footprint: Window, region: Window) -> None:

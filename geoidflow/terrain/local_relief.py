@@ -14,7 +14,8 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from geoidflow.numerics import tuning
-from geoidflow.numerics.arrays import MEAN_RADIUS, NEWTON_CONSTANT, Booleans, Floats, Integers
+from geoidflow.numerics.arrays import MEAN_RADIUS, Booleans, Floats, Integers, plate_attraction
+from geoidflow.parallel.chunks import worker_count
 from geoidflow.reference.grids import grid_steps, sample_grid
 from geoidflow.terrain.body import TerrainBody
 from geoidflow.terrain.overview import Overview
@@ -92,7 +93,7 @@ def _boxes(dem: xr.DataArray | xr.Dataset) -> tuple[Integers, Integers, float]:
 
 
 def _as_plates(body: TerrainBody, lon: Floats, lat: Floats, heights: list[Floats]) -> Relief:
-    plate = 2 * np.pi * NEWTON_CONSTANT * body.density_at(lon, lat)
+    plate = plate_attraction(body.density_at(lon, lat))
     return Relief(*(plate * np.nan_to_num(part) for part in heights))
 
 
@@ -132,6 +133,7 @@ def dem_misfit(
     if counts.any():
         positions = body.ellipsoid.cartesian(lon[counts], lat[counts], 0.0)
         wanted = range(1, min(12, len(positions)) + 1)
-        near = KDTree(positions, balanced_tree=False).query(positions, wanted)[1]
+        tree = KDTree(positions, balanced_tree=False)
+        near = tree.query(positions, wanted, workers=worker_count())[1]
         misfit[counts] = np.sqrt(np.pi / 2) * np.abs(unresolved[counts])[near].mean(axis=1)
     return misfit
