@@ -35,6 +35,11 @@ class Lattice(ABC):
         """The number of nodes."""
         return self.lon.size * self.lat.size
 
+    @property
+    def whole(self) -> tuple[slice, slice]:
+        """All rows and columns."""
+        return slice(0, self.lat.size), slice(0, self.lon.size)
+
     @abstractmethod
     def part(self, rows: slice, columns: slice) -> "Layer":
         """Some nodes, in arrays of their own. A node's value is the same in every part."""

@@ -33,7 +33,6 @@ class Dem(Handover):
     checksums: xr.DataArray  # of its tiles
     readings: xr.DataArray  # see inputs.dem_parts
     variance: xr.DataArray  # m², of the heights in a block
-    finest: xr.DataArray  # m², see terrain.local_relief
     below_sea: xr.DataArray  # m, the mean of min(height, 0); only with sea, as is the next
     land_variance: xr.DataArray  # m², of max(height, 0)
     rock_mass: xr.DataArray  # kg/m² where the density grid has a value; only with one

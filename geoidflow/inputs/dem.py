@@ -81,7 +81,7 @@ def read_heights(
             own.lon, own.lat, own, layers, dem.sea_level_tolerance, dem.lowest
         )
         if all(isinstance(one, Layer) for one in (own, *layers)):
-            layer = layer.part(slice(0, own.lat.size), slice(0, own.lon.size))
+            layer = layer.part(*own.whole)
         layers = [layer, *layers]
         if below and below.lattice.cell_area < own.cell_area / 2:
             are_named = {str(dem.path), str(below.path)} <= NAMED_DEMS.keys()  # averaged apart
@@ -138,7 +138,7 @@ def _heights(
     if isinstance(lattice, Layer):
         warnings += _mend(lattice, path, stated.is_called_depth, unit, key)
         if sea_level:
-            sea_level.reduce(lattice, repairs.sea_in(lattice.values))
+            sea_level.reduce(lattice.values, repairs.sea_in(lattice.values), lattice, lattice.whole)
     else:
         metres = LENGTH_UNITS[unit or "m"]
         lattice = MendedDem(

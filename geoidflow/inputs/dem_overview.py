@@ -31,12 +31,11 @@ from geoidflow.numerics.blocks import (
 )
 from geoidflow.parallel.chunks import map_items
 from geoidflow.terrain import tiled_dem
-from geoidflow.terrain.local_relief import finest_relief
 from geoidflow.terrain.overview import summarise
 
 OVERVIEW_CELLS = 4_000_000
 _SAME_MEAN = 1e-4  # m, between two readings of a block
-_SINGLE = ("variance", "land_variance", "finest")  # fields that single precision holds
+_SINGLE = ("variance", "land_variance")  # fields that single precision holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +155,7 @@ def _tile(shared: tuple[DemCells, Region, Materials], part: Part) -> _Tile:
     layer, inner = lattice.part(*outer), (within(part[0], outer[0]), within(part[1], outer[1]))
     holes, fields = holes_in(layer.values), {}
     counts = Counter(holes=int(np.count_nonzero(holes[inner])))
-    if holes.any() and cells.fill is None and cells.means is None:
+    if counts["holes"] and cells.fill is None and cells.means is None:
         own, share = layer.part(*inner), block_means(~holes[inner], factor)
         total = block_means(np.where(holes[inner], 0, own.values), factor)
         gaps = Gap.of(own, holes[inner] & needed_cells(own, region))
@@ -165,11 +164,9 @@ def _tile(shared: tuple[DemCells, Region, Materials], part: Part) -> _Tile:
         steps = repairs.steps_to_fill(layer.values, holes, cells.fill)[inner]
         fields["steps"] = block_reduce(np.minimum, steps, factor)
         fields["holes"] = block_reduce(np.logical_or, holes[inner], factor)
-    heights = cells.filled(layer.values, outer)
-    finest = finest_relief(np.maximum(heights, 0) if materials.has_sea else heights)[inner]
-    heights = np.ascontiguousarray(heights[inner])
+    heights = cells.filled(layer.values[inner].copy(), part)
     grids, more, ranges = materials.on(heights, layer.lon[inner[1]], layer.lat[inner[0]])
-    fields |= summarise(heights, grids, finest, materials.has_sea, factor)
+    fields |= summarise(heights, grids, materials.has_sea, factor)
     checksum = zlib.crc32(heights.data)
     for grid in grids.values():
         checksum = zlib.crc32(np.ascontiguousarray(grid).data, checksum)

@@ -68,7 +68,7 @@ class MendedDem(Lattice):
                 heights[down[here], across[here]] = values[here]
                 sea[down[here], across[here]] = values[here] == 0
         if self.sea_level:
-            self.sea_level.reduce(layer, sea)
+            self.sea_level.reduce(heights, sea, self, (rows, columns))
         return layer
 
     def unmended(self, rows: slice, columns: slice) -> Layer:

@@ -9,10 +9,12 @@ import scipy.ndimage
 
 from geoidflow.errors import InputError
 from geoidflow.formats.coefficients import read_model
-from geoidflow.formats.joining import Lattice, Layer, on_nodes
+from geoidflow.formats.joining import Lattice, Layer
+from geoidflow.formats.parts import on_cells
 from geoidflow.harmonics.synthesis import gravity_grid
 from geoidflow.integrals.choices import STANDARD_W0
 from geoidflow.numerics.arrays import MEAN_RADIUS, NEWTON_CONSTANT, ROCK_DENSITY, Booleans, Floats
+from geoidflow.numerics.blocks import Part
 from geoidflow.reference.ellipsoid import WGS84
 
 _LOWEST, _HIGHEST = -11_100.0, 8_900.0
@@ -108,10 +110,9 @@ class SeaLevel(NamedTuple):
         surface = (field["potential"].values - STANDARD_W0) / gravity
         return cls(Layer(lon, lat, surface, np.ones(surface.shape, bool)), gravity.mean())
 
-    def reduce(self, layer: Layer, sea: Booleans) -> None:
-        """Take it off ellipsoidal heights, in place."""
-        geoid = on_nodes([self.geoid], layer.lon, layer.lat, as_cells=True).values
-        heights, known = layer.values, ~holes_in(layer.values)
+    def reduce(self, heights: Floats, sea: Booleans, dem: Lattice, part: Part) -> None:
+        """Take it off the ellipsoidal heights of a part of the DEM, in place."""
+        geoid, known = on_cells([self.geoid], dem, *part).values, ~holes_in(heights)
         # The series holds outside the masses; within them it is too high by 2πGρH²/γ.
         bias = 2 * np.pi * NEWTON_CONSTANT * ROCK_DENSITY / self.gravity
         geoid -= bias * np.where(known, heights - geoid, 0).clip(0) ** 2

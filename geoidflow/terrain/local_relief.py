@@ -6,6 +6,7 @@ geoid by a decimetre. It follows the local relief, though, as the real long wave
 differences between neighbouring stations reveal it.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from geoidflow.parallel.chunks import worker_count
 from geoidflow.reference.grids import grid_steps, sample_grid
 from geoidflow.terrain.body import TerrainBody
 from geoidflow.terrain.overview import Overview
-from geoidflow.terrain.tiled_dem import dem_height, land_height
+from geoidflow.terrain.tiled_dem import dem_height, land_height, look_up
 
 _MOST_PAIRS = 20_000
 SHARES = ("share_of_relief", "share_of_clearance", "share_of_distance")  # of the three terms
@@ -46,18 +47,18 @@ def local_relief(body: TerrainBody, lon: Floats, lat: Floats, height: Floats) ->
 
     variance = at_stations(scipy.ndimage.uniform_filter(relief**2, wide))
     parts = [np.sqrt(np.maximum(variance, 0)), at_stations(relief), height - at_stations(ground)]
-    parts.append(at_stations(scipy.ndimage.uniform_filter(finest_relief(ground) / cell, narrow)))
+    parts.append(_finest(narrow, body.water_density > 0, dem, lon, lat) / cell)
     return _as_plates(body, lon, lat, parts)
 
 
 def overview_relief(overview: Overview, lon: Floats, lat: Floats, height: Floats) -> Relief:
-    """The same for a tiled DEM. The means over kilometres come from its blocks."""
+    """The same for a tiled DEM. The two means over 10 km come from its blocks."""
     dem, means, (tied, below_sea) = overview.dem, overview.means, overview.surfaces
     wide, narrow, cell = _boxes(dem.axes)
     ground = (land_height if overview.densities.water else dem_height)(dem, lon, lat)
 
-    def averaged(values: Floats, cells: Integers) -> Floats:
-        for axis, half in enumerate(cells / dem.factor / 2):
+    def averaged(values: Floats) -> Floats:
+        for axis, half in enumerate(wide / dem.factor / 2):
             weights = (half + 0.5 - np.abs(np.arange(-int(half) - 1, int(half) + 2))).clip(0, 1)
             values = scipy.ndimage.correlate1d(values, weights / weights.sum(), axis, float)
         return values
@@ -67,19 +68,21 @@ def overview_relief(overview: Overview, lon: Floats, lat: Floats, height: Floats
         return np.where(np.isnan(ground), np.nan, sampled)
 
     land = tied.values - below_sea
-    mean = averaged(land, wide)
+    mean = averaged(land)
     within = means["land_variance" if "land_variance" in means else "variance"].values
-    variance = at_stations(averaged((land - mean) ** 2 + within, wide))
+    variance = at_stations(averaged((land - mean) ** 2 + within))
     parts = [np.sqrt(np.maximum(variance, 0)), ground - at_stations(mean), height - ground]
-    parts.append(at_stations(averaged(means["finest"].values, narrow)) / cell)
+    finest = partial(_finest, narrow, overview.densities.water > 0)
+    parts.append(look_up(dem, finest, int(narrow.max()) // 2 + 2, lon, lat) / cell)
     return _as_plates(overview.body, lon, lat, parts)
 
 
-def finest_relief(ground: Floats) -> Floats:
-    """The square of each cell's height above the mean of the nine around it."""
-    padded = np.pad(ground, 1, mode="edge")
-    rows = padded[:-2] + padded[1:-1] + padded[2:]
-    return np.asarray((ground - (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / 9) ** 2)
+def _finest(box: Integers, has_sea: bool, dem: xr.DataArray, lon: Floats, lat: Floats) -> Floats:
+    """The mean square, over a box, of each cell's height above the mean of the nine around it."""
+    ground = np.pad(np.maximum(dem.values, 0) if has_sea else dem.values, 1, mode="edge")
+    rows = ground[:-2] + ground[1:-1] + ground[2:]
+    squares = (ground[1:-1, 1:-1] - (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / 9) ** 2
+    return dem_height(dem.copy(data=scipy.ndimage.uniform_filter(squares, box)), lon, lat)
 
 
 def _boxes(dem: xr.DataArray | xr.Dataset) -> tuple[Integers, Integers, float]:

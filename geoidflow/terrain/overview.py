@@ -24,12 +24,11 @@ _KNOTS = 6  # of the polynomial through a running sum
 
 
 def summarise(
-    heights: Floats, materials: Mapping[str, Floats], finest: Floats, has_sea: bool, factor: int
+    heights: Floats, materials: Mapping[str, Floats], has_sea: bool, factor: int
 ) -> dict[str, Floats]:
     """The overview's fields for whole blocks; see ``handovers.grids.Dem``."""
     mean = block_means(heights, factor)
     means = {"elevation": mean, "variance": block_means(heights**2, factor) - mean**2}
-    means["finest"] = block_means(finest, factor)
     if has_sea and heights.min() < 0:
         land = np.maximum(heights, 0)
         means["below_sea"] = block_means(heights - land, factor)

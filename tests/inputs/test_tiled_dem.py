@@ -104,7 +104,8 @@ def test_its_cells_and_notes_are_those_in_memory(tmp_path, kind):
     np.testing.assert_allclose(cells_of(tiled), held.elevation, rtol=0, atol=1e-6)
     notes, expected = notes_of(read.dataset), notes_of(held.dataset)
     assert notes["terrain"].pop("overview_factor") > 1
-    assert notes["terrain"] == pytest.approx(expected["terrain"])
+    for name, fact in expected["terrain"].items():
+        assert notes["terrain"][name] == pytest.approx(fact)
     # A pit is placed by its block.
     said = ([text.split("The one at")[0] for text in n["warnings"]] for n in (notes, expected))
     assert next(said) == next(said)

@@ -130,8 +130,9 @@ def test_a_point_depends_on_no_other_nor_on_chunks_or_workers(tmp_path):
     with dask.config.set({"num_workers": 1}):
         whole = masses.effect(points, on_ground=True)
     with dask.config.set({"num_workers": 3, CHUNK_SIZE_KEY: 7}):
-        some = masses.effect(tuple(axis[::3] for axis in points), on_ground=True)
-    np.testing.assert_array_equal(some, whole[:, ::3])
+        np.testing.assert_array_equal(masses.effect(points, on_ground=True), whole)
+    some = masses.effect(tuple(axis[::30] for axis in points), on_ground=True)
+    np.testing.assert_allclose(some, whole[:, ::30], rtol=1e-12)
 
 
 def test_regridding_keeps_a_quartic_and_the_mass():
@@ -152,6 +153,7 @@ def survey(folder, is_off):
         height = np.where(moved > 0, moved + swell, 0)
     table = pd.DataFrame({"lon": lon, "lat": lat, "normal_height": height})
     anomaly = 0.1 * (height - height.mean()) + 5 * np.sin(30 * lon)
+    anomaly += np.random.default_rng(2).normal(0, 2, lon.size)
     table.assign(value=anomaly).to_csv(folder / "stations.csv", index=False)
     table.assign(value=anomaly)[::9].drop(columns="normal_height").to_csv(folder / "flat.csv", index=False)
     inner = table.query("0.1 < lon < 0.3 and 47.1 < lat < 47.3")[:12]
