@@ -33,7 +33,8 @@ class Dem(Handover):
     checksums: xr.DataArray  # of its tiles
     readings: xr.DataArray  # see inputs.dem_parts
     variance: xr.DataArray  # m², of the heights in a block
-    below_sea: xr.DataArray  # m, the mean of min(height, 0); only with sea, as is the next
+    sea_share: xr.DataArray  # of the cells; only with sea, as are the next two
+    below_sea: xr.DataArray  # m, the mean of min(height, 0)
     land_variance: xr.DataArray  # m², of max(height, 0)
     rock_mass: xr.DataArray  # kg/m² where the density grid has a value; only with one
     other_rock: xr.DataArray  # m of rock where it has none

@@ -35,7 +35,7 @@ from geoidflow.terrain.overview import summarise
 
 OVERVIEW_CELLS = 4_000_000
 _SAME_MEAN = 1e-4  # m, between two readings of a block
-_SINGLE = ("variance", "land_variance")  # fields that single precision holds
+_SINGLE = ("variance", "land_variance", "sea_share")  # fields that single precision holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +130,7 @@ def read_overview(
     )
     fields = {name: (("lat", "lon"), gathered(name)) for name in names}
     if "land_variance" in fields:  # the tiles without sea have left it out
-        coastal = fields["below_sea"][1] < 0
+        coastal = fields["sea_share"][1] > 0
         np.copyto(fields["land_variance"][1], fields["variance"][1], where=~coastal)
     overview = xr.Dataset(fields, {"lat": lat, "lon": lon})
     overview["cell_counts"] = "axis", [lattice.lat.size, lattice.lon.size]

@@ -15,7 +15,7 @@ import xarray as xr
 from geoidflow.numerics.arrays import Floats, Integers
 from geoidflow.numerics.blocks import block_means, block_reduce
 from geoidflow.reference.ellipsoid import Ellipsoid
-from geoidflow.reference.grids import grid_footprint, make_grid
+from geoidflow.reference.grids import grid_footprint, make_grid, sample_on_nodes
 from geoidflow.terrain.body import Cover, TerrainBody, residual_terrain
 from geoidflow.terrain.tiled_dem import TiledDem
 
@@ -29,7 +29,8 @@ def summarise(
     """The overview's fields for whole blocks; see ``handovers.grids.Dem``."""
     mean = block_means(heights, factor)
     means = {"elevation": mean, "variance": block_means(heights**2, factor) - mean**2}
-    if has_sea and heights.min() < 0:
+    if has_sea and heights.min() <= 0:
+        means["sea_share"] = block_means(heights <= 0, factor)
         land = np.maximum(heights, 0)
         means["below_sea"] = block_means(heights - land, factor)
         means["land_variance"] = block_means(land**2, factor) - (mean - means["below_sea"]) ** 2
@@ -83,8 +84,14 @@ class Overview:
     def surfaces(self) -> tuple[xr.DataArray, Floats]:
         """The mean height after the tie, and the mean of what lies below the sea's surface."""
         tie, means = self.dem.tie, self.means
-        below = tie.moved(means["below_sea"]).values if "below_sea" in means else np.zeros((1, 1))
-        return tie.applied(means["elevation"]), below
+        if "below_sea" not in means:
+            return tie.applied(means["elevation"]), np.zeros((1, 1))
+        moved, below = tie.moved(means["elevation"]), tie.moved(means["below_sea"]).values
+        if tie.lift is not None:  # only a block's land is raised, and none is drowned
+            lift = sample_on_nodes(tie.lift, moved["lon"].values, moved["lat"].values)
+            lift *= 1 - tie.moved(means["sea_share"]).values
+            moved = moved + np.maximum(lift, np.minimum(below - moved.values, 0))
+        return moved, below
 
     @cached_property
     def smooth_mass(self) -> Floats:
