@@ -44,7 +44,7 @@ def simulate_survey(folder: Path, minutes: int, count: int) -> None:
     }
     config = load_config(settings)
     terrain, model = read_terrain(config), load_model(config)
-    lon, lat = np.round([[_WEST], [_SOUTH]] + random.uniform(first, last, (2, count)), 6)
+    lon, lat = np.round(np.array([[_WEST], [_SOUTH]]) + random.uniform(first, last, (2, count)), 6)
     height = np.round(ground_height(config, terrain, lon, lat) + random.normal(0, 3, count), 2)
     masses = terrain_masses(config, terrain, model.max_degree)
     assert masses is not None
@@ -67,7 +67,9 @@ def _write_dem(path: Path, random: np.random.Generator, minutes: int) -> None:
     layout = {"tiled": True, "compress": "deflate", "predictor": 2, "zlevel": 1, "nodata": -32768}
     with (
         rasterio.Env(GDAL_CACHEMAX=64),
-        rasterio.open(path, "w", "GTiff", side, side, 1, "EPSG:4326", place, "int16", **layout) as file,
+        rasterio.open(
+            path, "w", "GTiff", side, side, 1, "EPSG:4326", place, "int16", **layout
+        ) as file,
     ):
         for part in tiles(side, side, _TILE):
             rows, columns = (np.arange(span.start, span.stop) for span in part)

@@ -11,12 +11,14 @@ from geoidflow.inputs.control import ControlPoints, read_control
 from geoidflow.inputs.model import load_model, model_notes
 from geoidflow.inputs.predictions import read_wanted_points
 from geoidflow.inputs.references import described
+from geoidflow.parallel.chunks import worker_count
 from geoidflow.steps.in_datum import SetConventions
 from geoidflow.steps.tie_terrain import describe_fit
 
 # Bytes at a run's peak, in round figures.
 _PROGRAM = 600e6
 _PER_COEFFICIENT, _PER_NODE, _PER_CELL, _PER_STATION = 40, 550, 50, 1900
+_PER_BLOCK, _PER_TILE = 120, 200e6
 _PER_SQUARE_DEGREE, _WIDEST_SOLUTION = 2e6, 400
 _PER_PAIR, _MOST_DENSE_ROWS = 50, 8000
 
@@ -56,11 +58,19 @@ def estimate_memory(config: Config, found: Mapping[str, Any]) -> float:
         _PROGRAM
         + _PER_COEFFICIENT * load_model(config).max_degree ** 2
         + _PER_NODE * lon.size * lat.size
-        + _PER_CELL * terrain["rows"] * terrain["columns"]
+        + _terrain_memory(terrain)
         + _PER_STATION * stations
         + _PER_PAIR * min(stations, _MOST_DENSE_ROWS) ** 2 * dense
         + _PER_SQUARE_DEGREE * min(area, _WIDEST_SOLUTION)
     )
+
+
+def _terrain_memory(facts: Mapping[str, Any]) -> float:
+    """Of a DEM that is read by tile, the overview is held, and a tile by each thread."""
+    cells = facts["rows"] * facts["columns"]
+    if factor := facts.get("overview_factor"):
+        return float(_PER_BLOCK * cells / factor**2 + _PER_TILE * worker_count())
+    return float(_PER_CELL * cells)
 
 
 def _terrain(config: Config, found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -111,14 +111,16 @@ def _placed(
     return height, bending
 
 
+def cell_places(dem: xr.DataArray | xr.Dataset, lon: Floats, lat: Floats) -> Floats:
+    """Rows and columns with fractions. A point's own cell is at the nearest whole numbers."""
+    first = np.radians([[dem["lat"].values[0]], [dem["lon"].values[0]]])
+    places = np.radians([lat, grid_footprint(dem).unwrap(lon)]) - first
+    return np.asarray(places / np.radians(grid_steps(dem))[::-1, None])
+
+
 def _cell_heights(dem: xr.DataArray, lon: Floats, lat: Floats) -> Floats:
-    lon_step, lat_step = grid_steps(dem)
-    column = (grid_footprint(dem).unwrap(lon) - dem["lon"].values[0]) / lon_step
-    row = (lat - dem["lat"].values[0]) / lat_step
-    heights: Floats = dem.values[
-        np.clip(np.rint(row).astype(int), 0, dem.shape[0] - 1),
-        np.clip(np.rint(column).astype(int), 0, dem.shape[1] - 1),
-    ]
+    row, column = np.rint(cell_places(dem, lon, lat)).astype(int)
+    heights: Floats = dem.values[row.clip(0, dem.shape[0] - 1), column.clip(0, dem.shape[1] - 1)]
     return heights
 
 
@@ -194,8 +196,7 @@ def _sum(
     """A row of potentials, and one of a component of attraction."""
     cells, lon = body.cells, grid_footprint(body.elevation).unwrap(lon)
     points = [np.radians(lon), np.radians(lat), height, bending]
-    row = np.nan_to_num(np.rint((points[1] - cells.first_lat) / cells.lat_step))
-    column = np.nan_to_num(np.rint((points[0] - cells.first_lon) / cells.lon_step))
+    row, column = np.nan_to_num(np.rint(cell_places(body.elevation, lon, lat)))
     order = kernels.walking_order(row.astype(np.int64), column.astype(np.int64))
     names = ("lon", "lat", "height", "bending", "row", "column")
     inputs = {name: axis[order] for name, axis in zip(names, [*points, row, column], strict=True)}

@@ -20,7 +20,12 @@ from geoidflow.numerics.blocks import Part, blocks_of, cells_of, widened
 from geoidflow.parallel.chunks import map_items
 from geoidflow.reference.grids import grid_steps
 from geoidflow.terrain.body import Cover, TerrainBody
-from geoidflow.terrain.effects import terrain_effect, terrain_functionals, terrain_potential
+from geoidflow.terrain.effects import (
+    cell_places,
+    terrain_effect,
+    terrain_functionals,
+    terrain_potential,
+)
 from geoidflow.terrain.local_relief import Relief, local_relief, overview_relief
 from geoidflow.terrain.overview import Densities, Overview, equal_edges, regridded
 from geoidflow.terrain.tiled_dem import AnyDem, TiledDem
@@ -32,6 +37,7 @@ _Field: TypeAlias = Callable[[TerrainBody, Floats, bool], Floats]
 # A tile's rim is at least this many of the overview's blocks, and of the DEM's cells.
 RIM_BLOCKS, RIM_CELLS = 16, 128
 _ALIGNED = 4  # blocks, so that the two sums over the overview group the nearest alike
+_HAIR = 1e-6  # of a cell
 _MOST_STRETCH = 3.0  # of the rim along narrow cells
 
 
@@ -111,6 +117,7 @@ class TiledMasses(Masses):
         return replace(self._overview.far_body, shared_degree=self._shared_degree)
 
     def _sum(self, field: _Field, columns: Floats) -> Floats:
+        columns = np.vstack([self._off_the_edges(*columns[:2]), columns[2:]])
         total, overview = field(self._far, columns, True), self._overview
         tiles = [(tile, members) for tile, _, members in self.dem.tiles_of(*columns[:2])]
         items = [(self._with_rim(tile), columns[:, members]) for tile, members in tiles]
@@ -120,6 +127,15 @@ class TiledMasses(Masses):
         for (_, members), part in zip(tiles, parts, strict=True):
             total[:, members] += part
         return total
+
+    def _off_the_edges(self, lon: Floats, lat: Floats) -> Floats:
+        """A point between two cells, as nodes often are, goes a hair into the one that it has in
+        the whole DEM. Else rounding would choose anew in a tile, and other cells be bent."""
+        places = cell_places(self.dem.axes, lon, lat)
+        offset = places - np.rint(places)
+        north, east = offset.clip(_HAIR - 0.5, 0.5 - _HAIR) - offset
+        lon_step, lat_step = grid_steps(self.dem.axes)
+        return np.array([lon + east * lon_step, lat + north * lat_step])
 
     def _with_rim(self, tile: Part) -> Part:
         """In blocks. The rim is about equally wide on all sides in metres."""

@@ -19,6 +19,7 @@ from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers
 from geoidflow.numerics.smoothing import SmoothMap
 from geoidflow.reference.grids import grid_footprint, grid_steps, make_grid
+from geoidflow.terrain.effects import cell_places
 from geoidflow.terrain.lift import Tie
 from geoidflow.terrain.tiled_dem import AnyDem, TiledDem, axes_of, dem_height, look_up
 
@@ -135,16 +136,9 @@ def _shift(dem: AnyDem, lon: Floats, lat: Floats, height: Floats) -> Floats:
     return cells * float(share) if share else np.zeros(2)
 
 
-def _places(dem: _Axes, lon: Floats, lat: Floats) -> Floats:
-    """Rows and columns, with fractions."""
-    along = grid_footprint(dem).unwrap(lon) - dem["lon"].values[0]
-    lon_step, lat_step = grid_steps(dem)
-    return np.array([(lat - dem["lat"].values[0]) / lat_step, along / lon_step])
-
-
 def _surroundings(part: xr.DataArray, lon: Floats, lat: Floats) -> Floats:
     """All cells that a move can bring under each station; before them, the place of the first."""
-    corner = np.floor(_places(part, lon, lat)).astype(int) - _ROUNDS - 1
+    corner = np.floor(cell_places(part, lon, lat)).astype(int) - _ROUNDS - 1
     row, column = corner[:, :, None] + np.arange(_SURROUNDING)
     row, column = row.clip(0, part.shape[0] - 1), column.clip(0, part.shape[1] - 1)
     heights = part.values[row[:, :, None], column[:, None]].reshape(lon.size, -1)
@@ -154,7 +148,7 @@ def _surroundings(part: xr.DataArray, lon: Floats, lat: Floats) -> Floats:
 
 def _in_surroundings(dem: _Axes, around: Floats, lon: Floats, lat: Floats) -> Floats:
     """As :func:`dem_height`, for a point near each station."""
-    whole, share = np.divmod(_places(dem, lon, lat) - _places(dem, *around[:, :2].T), 1)
+    whole, share = np.divmod(cell_places(dem, lon, lat) - cell_places(dem, *around[:, :2].T), 1)
     first = 2 + (whole[0] * _SURROUNDING + whole[1]).astype(int)
     total = np.zeros(lon.size)
     for row, column in np.ndindex(2, 2):

@@ -80,7 +80,9 @@ def small_in_large(folder):
 def projected(folder):
     x, y = np.meshgrid(np.arange(150), np.arange(170))
     heights = 900 + 300 * np.sin(x / 3) * np.cos(y / 4)
-    return str(with_gdal(folder / "a.tif", heights, 500e3, 5400e3, 1000, crs="EPSG:25832")), {"fill": 900}
+    return str(with_gdal(folder / "a.tif", heights, 500e3, 5400e3, 1000, crs="EPSG:25832")), {
+        "fill": 900
+    }
 
 
 def cells_of(tiled):
@@ -91,11 +93,25 @@ def cells_of(tiled):
 
 @pytest.mark.parametrize(
     "kind",
-    [mosaic, two_spacings, voids, pit, sea_left_out, ellipsoidal, depths_in_feet, with_sea_floor, small_in_large, projected],
+    [
+        mosaic,
+        two_spacings,
+        voids,
+        pit,
+        sea_left_out,
+        ellipsoidal,
+        depths_in_feet,
+        with_sea_floor,
+        small_in_large,
+        projected,
+    ],
 )
 def test_its_cells_and_notes_are_those_in_memory(tmp_path, kind):
     source, keys = kind(tmp_path)
-    held, read = read_terrain(config(source, IN_MEMORY, **keys)), read_terrain(config(source, **keys))
+    held, read = (
+        read_terrain(config(source, IN_MEMORY, **keys)),
+        read_terrain(config(source, **keys)),
+    )
     assert read.is_tiled and not held.is_tiled
     assert max(array.size for array in read.dataset.values()) < held.elevation.size / 3
     tiled_terrain._opened.clear()  # as in a later run
@@ -113,15 +129,21 @@ def test_its_cells_and_notes_are_those_in_memory(tmp_path, kind):
 
 def test_a_fine_projection_is_followed_to_millimetres(tmp_path):
     x, y = np.meshgrid(np.arange(150), np.arange(150))
-    path = str(with_gdal(tmp_path / "a.tif", 30.0 * (x + y) / 2, 574e3, 5319e3, 30, crs="EPSG:25832"))
+    path = str(
+        with_gdal(tmp_path / "a.tif", 30.0 * (x + y) / 2, 574e3, 5319e3, 30, crs="EPSG:25832")
+    )
     region = "region={west: 10.01, east: 10.03, south: 47.99, north: 48.01, spacing: 0.01}"
-    held, settings = read_terrain(config(path, region, IN_MEMORY, fill=0)), config(path, region, fill=0)
+    held, settings = (
+        read_terrain(config(path, region, IN_MEMORY, fill=0)),
+        config(path, region, fill=0),
+    )
     cells = cells_of(dem_of(settings, read_terrain(settings)))
     np.testing.assert_allclose(cells[9:-9, 9:-9], held.elevation[9:-9, 9:-9], rtol=0, atol=0.003)
 
 
 @pytest.mark.parametrize(
-    "heights", [with_void(rough, 0.2), lambda x, y: 9 * rough(x, y), lambda x, y: rough(x, y) / 1000]
+    "heights",
+    [with_void(rough, 0.2), lambda x, y: 9 * rough(x, y), lambda x, y: rough(x, y) / 1000],
 )
 def test_what_is_refused_in_memory_is_refused(tmp_path, heights):
     path, said = dem(tmp_path / "a.tif", heights, STEP), set()

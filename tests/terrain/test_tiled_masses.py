@@ -76,7 +76,9 @@ def test_it_equals_a_sum_of_prisms(tmp_path):
     potential, attraction = masses.effect((lon, lat, height))
     for at in range(lon.size):
         width, length = np.radians(step) * (np.array([6378137, 6335439]) + height[at])
-        x, y = np.meshgrid((np.arange(SIDE) - columns[at]) * width, (np.arange(SIDE) - rows[at]) * length)
+        x, y = np.meshgrid(
+            (np.arange(SIDE) - columns[at]) * width, (np.arange(SIDE) - rows[at]) * length
+        )
         sea = -height[at] - (x * x + y * y) / (2 * 6.36e6)
         sides = (x - width / 2, x + width / 2), (y - length / 2, y + length / 2)
         expected = 2670 * np.array(prisms(*sides, (sea + mean, sea + dem.values)))
@@ -86,16 +88,22 @@ def test_it_equals_a_sum_of_prisms(tmp_path):
 
 
 def points_on(dem, count=300):
-    """Some of them lie beyond it."""
+    """Some of them lie beyond it, and some on the corners of cells."""
     random = np.random.default_rng(1)
-    lon, lat = (random.uniform(-0.01, 1.01, count) * np.ptp(a) + a[0] for a in (dem["lon"].values, dem["lat"].values))
+    lon, lat = (
+        random.uniform(-0.01, 1.01, count) * np.ptp(a) + a[0]
+        for a in (dem["lon"].values, dem["lat"].values)
+    )
+    lon[::9], lat[::9] = (np.round(axis[::9] * 600) / 600 for axis in (lon, lat))
     ground = np.nan_to_num(sample_grid(dem, lon, lat, to_cell_edges=True)).clip(0)
     return lon, lat, ground + random.normal(0, 3, count) * (ground > 0)
 
 
 def with_materials(folder, dem):
     coarse = dem[::5, ::5]
-    density = coarse.copy(data=np.where(coarse["lon"] < coarse["lon"].mean(), 2400.0, 2900.0) + 0 * coarse.values)
+    density = coarse.copy(
+        data=np.where(coarse["lon"] < coarse["lon"].mean(), 2400.0, 2900.0) + 0 * coarse.values
+    )
     density.where(coarse["lat"] < coarse["lat"][40]).rename("z").to_netcdf(folder / "rock.nc")
     ((coarse - 250).clip(0) / 2).rename("z").to_netcdf(folder / "ice.nc")
     (30.0 * (abs(coarse - 60) < 30)).rename("z").to_netcdf(folder / "lakes.nc")
@@ -155,7 +163,9 @@ def survey(folder, is_off):
     anomaly = 0.1 * (height - height.mean()) + 5 * np.sin(30 * lon)
     anomaly += np.random.default_rng(2).normal(0, 2, lon.size)
     table.assign(value=anomaly).to_csv(folder / "stations.csv", index=False)
-    table.assign(value=anomaly)[::9].drop(columns="normal_height").to_csv(folder / "flat.csv", index=False)
+    table.assign(value=anomaly)[::9].drop(columns="normal_height").to_csv(
+        folder / "flat.csv", index=False
+    )
     inner = table.query("0.1 < lon < 0.3 and 47.1 < lat < 47.3")[:12]
     inner.to_csv(folder / "points.csv", index=False)
     inner.assign(value=17.0).to_csv(folder / "control.csv", index=False)
@@ -198,7 +208,13 @@ def test_a_whole_run_gives_what_it_gives_in_memory(tmp_path):
     path = survey(tmp_path, is_off=True)
     outs = {tmp_path / "held": [IN_MEMORY], tmp_path / "tiled": []}
     held, tiled = (geoidflow.run(path, out, overrides=o, server=False) for out, o in outs.items())
-    for name, limit in {"geoid": 1e-3, "quasigeoid": 1e-3, "helmert_geoid": 1e-3, "bouguer_anomaly": 0.05, "xi": 0.01}.items():
+    for name, limit in {
+        "geoid": 1e-3,
+        "quasigeoid": 1e-3,
+        "helmert_geoid": 1e-3,
+        "bouguer_anomaly": 0.05,
+        "xi": 0.01,
+    }.items():
         xr.testing.assert_allclose(tiled[name], held[name], rtol=0, atol=limit)
         if f"{name}_error" in held:
             xr.testing.assert_allclose(tiled[f"{name}_error"], held[f"{name}_error"], rtol=0.02)
