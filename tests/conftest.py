@@ -110,3 +110,13 @@ def finished(first_run, tmp_path):
     """The config of a private copy of that project, with its result in out beside it."""
     shutil.copytree(first_run, tmp_path, dirs_exist_ok=True)
     return tmp_path / "run.yaml"
+
+
+@pytest.fixture
+def small_tiles(monkeypatch):
+    """Small DEMs are read by tile, as large ones are."""
+    sizes = {"inputs.dem.HELD_CELLS": 9000, "inputs.dem_overview.OVERVIEW_CELLS": 5000}
+    sizes |= {"inputs.dem_parts._BLOCK": 64, "inputs.dem_parts._RIM": 24}
+    sizes |= {"terrain.tiled_dem.TILE_SIDE": 96, "terrain.masses.RIM_CELLS": 0}
+    for name, size in sizes.items():
+        monkeypatch.setattr(f"geoidflow.{name}", size)

@@ -84,7 +84,7 @@ class Run:
             stored_before = [*given[self.upstream(step).index(base)].variables] if base else []
             with listen_to_progress(tell):
                 dataset = step.compute(config, *given)
-            if step.recipe(config, input_checksums(config), keys) != recipe:
+            if step.recipe(config, input_checksums(config, step.reads), keys) != recipe:
                 raise GeoidflowError(
                     f"An input of {step.name} changed while it was being read. Run again."
                 )

@@ -16,9 +16,9 @@ from geoidflow.inputs.tiled_terrain import dem_of
 from geoidflow.steps.read_terrain import read_terrain
 from tests.formats.test_grid_files import with_gdal
 from tests.inputs.test_dem import config, dem, slope, with_void
-from tests.tiled_dems import IN_MEMORY, small_tiles  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("small_tiles")
+IN_MEMORY = "terrain.max_cells=300000000"
 STEP = 2 / 131
 
 

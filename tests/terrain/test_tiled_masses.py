@@ -23,10 +23,10 @@ from geoidflow.steps.graph import STEPS
 from geoidflow.steps.read_terrain import read_terrain, terrain_masses
 from geoidflow.terrain.overview import regridded
 from tests.formats.test_grid_files import with_gdal
-from tests.tiled_dems import IN_MEMORY, small_tiles  # noqa: F401
 from tests.truth import write_model
 
 pytestmark = pytest.mark.usefixtures("small_tiles")
+IN_MEMORY = "terrain.max_cells=300000000"
 G, SIDE = 6.6743e-11, 263  # no multiple of a block
 
 
