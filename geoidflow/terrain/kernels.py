@@ -562,7 +562,9 @@ def _sum_prisms(
     held = (east_edge > west_edge) & (north_edge > south_edge)
     top = _bilinear(cells.top, row - 2, column - 2, height, northward, eastward)
     bottom = _bilinear(cells.bottom, row - 2, column - 2, height, northward, eastward)
-    top = where((west_edge * east_edge <= 0) & (south_edge * north_edge <= 0), 0, top)
+    # At the DEM's edge the middle piece is cut, but its centre stays within a quarter of a cell.
+    off_centre = _at_least(magnitude(west_edge + east_edge), magnitude(south_edge + north_edge)) / 2
+    top = where(off_centre < 0.4, 0, top)
     place = _place(cells, row, 0 * down, level, (west_edge, east_edge, south_edge, north_edge))
     surfaces = ((top, held & bends_top), (bottom, held & bends_bottom))
     attraction += _prisms(place, surfaces, rock, sea, component, _ATTRACTION_ONLY)[1]

@@ -211,3 +211,9 @@ def test_a_body_is_kept_until_anything_in_it_changes():
     first = kept(dem)
     dem[3, 4] += 1
     assert kept(dem).elevation[3, 4] == first.elevation[3, 4] + 1
+
+
+def test_a_station_on_the_very_edge_of_the_dem_stands_on_half_a_plate():
+    lon = -1.01 + np.array([-1e-9, 0, 1e-9])
+    effect = terrain_effect(flat(500, 500), lon, 0.007, 520, on_ground=True)["attraction"].values
+    assert effect == pytest.approx(np.pi * G * 2670 * 20, rel=0.02)
