@@ -12,6 +12,8 @@ from geoidflow.continuation.fft_operator import FftOperator, PlaneGrid
 from geoidflow.continuation.kelvin import KelvinFrame
 from geoidflow.formats.coefficients import read_model
 from geoidflow.harmonics.legendre import order_sums
+from geoidflow.numerics.compiled import compiled_inner
+from geoidflow.numerics.lanes import LANES, load, total
 from geoidflow.reference.ellipsoid import GRS80
 from geoidflow.reference.grids import make_grid
 from geoidflow.terrain import kernels
@@ -22,18 +24,15 @@ _MULTIPOLE_OPERATIONS, _LINE_OPERATIONS, _FACE_OPERATIONS = 70, 105, 400
 
 
 def measure() -> Iterator[Figure]:
-    """The limits are those of a large matrix product and of a large copy."""
+    """The limits are the fastest arithmetic that can be had, and a large copy."""
     random = np.random.default_rng(0)
     with threadpool_limits(1), dask.config.set(num_workers=1):
-        matrix, block = random.random((1500, 1500)), np.ones((2, 40_000_000))
-        peak = 2 * 1500**3 / timed(lambda: matrix @ matrix)[0]
+        peak, block = _arithmetic(np.float64), np.ones((2, 40_000_000))
         bandwidth = block.nbytes / timed(lambda: np.copyto(block[0], block[1]))[0]
         yield Figure("One core", f"{peak / 1e9:.0f} GFlop/s, {bandwidth / 1e9:.0f} GB/s")
 
-        single = matrix.astype(np.float32)
-        single_peak = 2 * 1500**3 / timed(lambda: single @ single)[0]
         yield _legendre_sums(peak)
-        yield _terrain_walk(single_peak)
+        yield _terrain_walk(_arithmetic(np.float32))
 
         lon, lat, height = random.uniform([[-3], [-3], [0]], [[3], [3], [2000]], (3, 300_000))
         image = KelvinFrame(GRS80, 0, 0).image(lon, lat, height)
@@ -48,6 +47,24 @@ def measure() -> Iterator[Figure]:
             "FFT operator",
             f"{rate / peak:.0%} of arithmetic, about {traffic / bandwidth:.0%} of memory bandwidth",
         )
+
+
+def _arithmetic(precision: type) -> float:
+    """Flop/s of a large matrix product or of bare multiply-adds: BLAS may not know a processor."""
+    matrix, steps = np.random.default_rng(0).random((1500, 1500)).astype(precision), 5_000_000
+    product = 2 * 1500**3 / timed(lambda: matrix @ matrix)[0]
+    return max(product, 2 * 10 * LANES * steps / timed(lambda: _multiply_add(matrix, steps))[0])
+
+
+@compiled_inner
+def _multiply_add(values: np.ndarray, steps: int) -> float:
+    """Ten chains that do not wait for each other."""
+    x = load(values, 0)
+    a, b, c, d, e, f, g, h, i, j = x, x + 1, x + 2, x + 3, x + 4, x + 5, x + 6, x + 7, x + 8, x + 9
+    for _ in range(steps):
+        a, b, c, d, e = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x
+        f, g, h, i, j = f * x + x, g * x + x, h * x + x, i * x + x, j * x + x
+    return total(a + b + c + d + e + f + g + h + i + j)
 
 
 def _legendre_sums(peak: float) -> Figure:
