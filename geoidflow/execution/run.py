@@ -70,6 +70,7 @@ class Run:
         config, watcher = self.config, WATCHER.get()
         keys = [earlier.key for earlier in self.upstream(step)]
         recipe = step.recipe(config, self.inputs, keys)
+        base = self.done[step.adds_to] if step.adds_to else None
 
         def tell(fraction: float) -> None:
             advance(fraction)
@@ -79,18 +80,21 @@ class Run:
             if all(earlier.status == "cached" for earlier in self.done.values()):
                 read_models_ahead(config)
                 check_late_inputs(config)
+            given = [each.load() for each in self.upstream(step)]
+            stored_before = [*given[self.upstream(step).index(base)].variables] if base else []
             with listen_to_progress(tell):
-                dataset = step.compute(config, *(each.load() for each in self.upstream(step)))
+                dataset = step.compute(config, *given)
             if step.recipe(config, input_checksums(config, step.reads), keys) != recipe:
                 raise GeoidflowError(
                     f"An input of {step.name} changed while it was being read. Run again."
                 )
             digest = {step.digest: values_digest(dataset)} if step.digest else {}
-            return dataset.assign_attrs(digest)
+            return dataset.drop_vars(stored_before).assign_attrs(digest)
 
         watcher.started(step.name)
         key = checkpoint_key(recipe)
         checkpoint = reuse_or_compute(self.folder, step.name, key, compute, self.claim, self.force)
+        checkpoint = replace(checkpoint, base=base)
         if step.digest:
             by_values = recipe | {"upstream": [checkpoint.attributes().attrs[step.digest]]}
             checkpoint = replace(checkpoint, key=checkpoint_key(by_values))

@@ -40,15 +40,22 @@ class Checkpoint:
     status: Literal["computed", "cached"]
     seconds: float
     held: xr.Dataset | None = field(default=None, repr=False, compare=False)  # if small and new
+    base: "Checkpoint | None" = None  # whose arrays it adds to
 
     def load(self) -> xr.Dataset:
         """The result in memory, as a copy that is the caller's own."""
-        return load_netcdf(self.path) if self.held is None else _as_stored(self.held)
+        own = load_netcdf(self.path) if self.held is None else _as_stored(self.held)
+        return added_to(self.base.load(), own) if self.base else own
 
     def attributes(self) -> xr.Dataset:
         """The result's attributes, without reading its arrays."""
         held = self.held
         return xr.Dataset(attrs=netcdf_attributes(self.path) if held is None else held.attrs)
+
+
+def added_to(base: xr.Dataset, own: xr.Dataset) -> xr.Dataset:
+    """A result of which only the arrays that an earlier one lacks were stored."""
+    return own.assign({name: base[name] for name in base.data_vars if name not in own})
 
 
 def checkpoint_key(recipe: Any) -> str:
