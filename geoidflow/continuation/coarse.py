@@ -27,7 +27,7 @@ _ALIASED = 0.05  # of the short bands' variance, what a mean keeps however many 
 class CellMeans:
     """One weighted mean per group, line and cell, still scrambled, and the ``prior`` for them.
 
-    Each row has the ``share`` in the mean at its ``place``. The other bands are noise here.
+    The other bands are noise here.
     """
 
     def __init__(self, rows: Rows, cell: float, prior: Prior, is_long: Booleans) -> None:
@@ -35,11 +35,11 @@ class CellMeans:
             prior, depths=prior.depths[is_long], variances=prior.variances[is_long]
         )
         group, line = (rows.sites[:, column].astype(np.int64) for column in (GROUP, LINE))
-        first, self.place = _cells(rows.image, cell, group * (line.max() + 2) + line + 1)
+        first, self._place = _cells(rows.image, cell, group * (line.max() + 2) + line + 1)
         unresolved = covariance.point_variances(prior.bands(~is_long), rows.sites)
         self._rows, self._weight = rows, 1 / (rows.noise + unresolved)
-        total = np.bincount(self.place, self._weight)
-        self.share = self._weight / total[self.place]
+        total = np.bincount(self._place, self._weight)
+        self._share = self._weight / total[self._place]
         sites = rows.sites[first]
         for column in {*range(COLUMNS)} - {ORDER, GROUP, LINE}:
             sites[:, column] = self._mean(rows.sites[:, column])
@@ -55,8 +55,8 @@ class CellMeans:
         rows, means = self._rows, self.rows
         first, patch = _cells(means.image, tuning.CORRELATION_LENGTH / 2, 0)
         patterns = range(TERRAIN, COLUMNS)
-        within = [rows.sites[:, p] - means.sites[self.place, p] for p in patterns]
-        patch = patch[self.place]
+        within = [rows.sites[:, p] - means.sites[self._place, p] for p in patterns]
+        patch = patch[self._place]
         normal = [[np.bincount(patch, self._weight * a * b) for a in within] for b in within]
         sizes, axes = np.linalg.eigh(np.transpose(normal))
         at, axis = np.nonzero(sizes > _TELLING)
@@ -70,7 +70,7 @@ class CellMeans:
         )
 
     def _mean(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self.place, self.share * values))
+        return np.asarray(np.bincount(self._place, self._share * values))
 
 
 def _cells(image: Image, size: float, kind: Integers | int) -> tuple[Integers, Integers]:

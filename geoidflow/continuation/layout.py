@@ -90,8 +90,10 @@ def _memory(rows: int, unknowns: int) -> float:
 
 
 def _deserved_resolution(stations: Image, floor: float, options: Options) -> float:
-    places = np.unique(np.round(stations.x, -1) + 1j * np.round(stations.y, -1))
-    points = np.column_stack([places.real, places.imag])
+    east, north = (np.rint(axis / 10).astype(np.int64) for axis in stations[:2])
+    places = np.sort(((east - east.min()) << 32) + north - north.min())
+    places = places[np.r_[True, np.diff(places) > 0]]
+    points = 10.0 * np.column_stack(np.divmod(places, 1 << 32))
     sample = points[:: max(places.size // 2000, 1)]
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
     spacing = float(np.median(tree.query(sample, [2])[0]))

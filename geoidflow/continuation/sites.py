@@ -19,7 +19,7 @@ COLUMNS = TERRAIN + 4
 
 def uniform_shares() -> Floats:
     """Of the variance of the factor on each pattern of the terrain, the part that never varies."""
-    return 1 - np.array([tuning.VARYING_DENSITY_SHARE, *[tuning.VARYING_DEM_SHARE] * 3])
+    return np.array([1 - tuning.VARYING_DENSITY_SHARE, *[1 - tuning.VARYING_DEM_SHARE] * 3])
 
 
 def site_table(residuals: Residuals, image: Image, weights: Weights, floor: float) -> Floats:

@@ -34,7 +34,7 @@ from geoidflow.parallel.chunks import map_items
 _COARSENING = 3  # fine cells to a coarse one, at least
 _MOST_COARSE_CELLS = 1_000_000
 _CELLS_PER_DEPTH = 3.6  # a band at least this deep is solved on the coarse grid
-_REACH = 16.0  # coarse cells from a tile's core to the last station that it uses
+_REACH = 10.0  # coarse cells from a tile's core to the last station that it uses
 _SETTLED = 16.0  # a band this many coarse cells deep needs little more from the tiles
 _LEFT_OVER = 0.03  # of the long bands' variance, for what the coarse solution misses
 _TILE_SHARE = 3e-4  # of the first misfit, at which a tile stops; 1e-3 would cost 0.2 mm
@@ -87,12 +87,14 @@ class Tiles:
     def _long_waves(self) -> tuple[list[PlaneWaves], Floats, Floats, Floats, int]:
         """Their field; its values, the offsets and other shared errors at the rows; iterations."""
         means = CellMeans(self._rows, self._coarse.cell / 2, self._prior, self._is_long)
-        system = FftSystem(means.rows, means.prior, self._frame, self._coarse, self._options)
+        rows, prior = means.rows, means.prior
+        del means
+        system = FftSystem(rows, prior, self._frame, self._coarse, self._options)
         parts, (multipliers, _, _, iterations) = system.waves(1.0)
         del system
         # Waves of a few cells help to place the long ones, but the coarse grid distorts them.
         parts[0].coefficients[:] *= np.exp(-((self._coarse.wavenumber * self._coarse.cell) ** 6))
-        fitted = np.zeros(means.place.size)
+        fitted = np.zeros(self._rows.value.size)
         for part in parts:
             at_rows = FftOperator(
                 part.grid, part.floor, part.depth, *self._rows[:2], precision=np.float32
@@ -101,8 +103,10 @@ class Tiles:
             part.coefficients[:] *= high_pass(
                 part.grid.wavenumber, self._options.modification_degree
             )
-        offset, others = SharedErrors(self._rows.sites).parts(
-            means.share * multipliers[means.place]
+        # The stations are further rows of the means' errors, without a say in them.
+        shared = SharedErrors(np.vstack([rows.sites, self._rows.sites]))
+        offset, others = (
+            part[-fitted.size :] for part in shared.parts(np.r_[multipliers, 0 * fitted])
         )
         return parts, fitted, offset, others, iterations
 

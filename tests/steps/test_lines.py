@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from geoidflow.config.loading import load_config
 from geoidflow.continuation.blunder_runs import find_runs
+from geoidflow.continuation.neighbours import Neighbours
 from geoidflow.continuation.residuals import Residuals
 from geoidflow.errors import InputError
 from geoidflow.handovers.grids import Dem
@@ -198,8 +199,9 @@ def test_a_cliff_around_a_whole_campaign_is_no_run_of_blunders():
     value = 1e-5 * (60 * (old | slipped) + np.random.default_rng(0).normal(0, 0.3, x.size))
     zero, places = 0.0 * x, 1000.0 * np.column_stack([x, y])
     rows = Residuals(zero, zero, zero, 0 * x + 1, value, zero + 1e-5, 0 * x, *[zero] * 5)
-    assert find_runs(rows, places, 5).members.size == 12
-    found = find_runs(replace(rows, line=old.astype(int)), places, 5)
+    near = Neighbours.of(places, rows.kind)
+    assert find_runs(rows, places, near, 5).members.size == 12
+    found = find_runs(replace(rows, line=old.astype(int)), places, near, 5)
     assert set(found.members) == set(np.flatnonzero(slipped))
 
 
