@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from geoidflow.continuation.estimation import likelihood_curve
 from geoidflow.continuation.inversion import Inversion
@@ -47,6 +46,8 @@ def choose_alpha(inversion: Inversion, rule: AlphaRule) -> AlphaChoice:
         costs = likelihood_curve(inversion.estimate, 10**-_SHOWN)
         finite = np.isfinite(costs)
         return AlphaChoice(rule, likely, likely * 10 ** _SHOWN[finite], costs[finite] - costs.min())
+    from scipy.interpolate import CubicSpline  # slow to import, and rarely needed
+
     system, logarithms = inversion.system, math.log(likely) + math.log(10) * _SEARCHED
     # The unknown truth in the bias (2.25) is stood in for by the most likely solution.
     pilot = system.multipliers(system.rows.value, likely) / likely if rule == "mse" else None

@@ -17,6 +17,7 @@ from geoidflow.parallel.chunks import single_threaded_blas
 
 BLOCK = 10_000.0  # m, the side of a square
 _BLOCKS, _TARGETS = 100, 8  # the most squares of a set, and stations that are predicted in each
+_ROWS = 10_000  # of squares, more than the plane has
 _ALL_BLOCKS = 400  # of all sets, so that many sets take no longer than four
 _MOST_STATIONS = 50_000  # of a set
 # How many stations predict, from one in how many: near ones for short waves, far ones for long.
@@ -52,11 +53,13 @@ def cross_validate(done: Adjustment, sets: int) -> dict[int, SetTest]:
     sites[:, OFFSET:FIELD] = 0
     value = inversion.residuals.value[rows] - done.fit.offset[rows]
     bands = Bands.resembling(estimate.prior.scaled(1 / done.alpha))
-    places = sites[:, X] + 1j * sites[:, Y]
-    square = np.floor(places.real / BLOCK) + 1j * np.floor(places.imag / BLOCK)
+    east, north = sites[:, X].copy(), sites[:, Y].copy()
+    places = east + 1j * north
+    square = (east // BLOCK * _ROWS + north // BLOCK).astype(np.int64)
 
     def predict(targets: Integers, allowed: Integers) -> Floats:
-        known = _nearest(np.abs(places[allowed] - places[targets].mean()))
+        centre = places[targets].mean()
+        known = _nearest(((east - centre.real) ** 2 + (north - centre.imag) ** 2)[allowed])
         at, count = np.r_[allowed[known], targets], known.size
         matrix = covariance_matrix(bands, sites[at], True)
         matrix[np.diag_indices_from(matrix)] = np.diag(matrix) * (1 + 1e-9) + noise[at]

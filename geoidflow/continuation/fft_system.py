@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geoidflow.continuation.fft_operator import PlaneGrid, PlaneWaves, Spectrum
+from geoidflow.continuation.fft_operator import FftOperator, PlaneGrid, PlaneWaves, Spectrum
 from geoidflow.continuation.kelvin import KelvinFrame
 from geoidflow.continuation.options import Options
 from geoidflow.continuation.preconditioner import Preconditioners
@@ -15,6 +15,7 @@ from geoidflow.continuation.system import Rows, System, Targets
 from geoidflow.continuation.wave_fields import WaveField
 from geoidflow.numerics.arrays import Floats
 from geoidflow.parallel.chunks import (
+    helping_thread,
     listen_to_progress,
     report_progress,
     share_among_threads,
@@ -50,7 +51,7 @@ class FftSystem(System):
         return self._iterate(values, alpha).multipliers
 
     def signal(self, weights: Floats) -> Floats:
-        return self._signal(weights)[0]
+        return np.asarray(sum(_pushed(*part, weights)[0] for part in self._parts))
 
     def waves(
         self, alpha: float, modification_degree: float = 0, share: float | None = None
@@ -108,18 +109,29 @@ class FftSystem(System):
         parts = zip(self._fields, solved.others, strict=True)
         return [field.waves(coefficients, modification_degree) for field, coefficients in parts]
 
-    def _signal(self, weights: Floats) -> tuple[Floats, list[Spectrum]]:
-        """At the rows, and as each field's coefficients."""
-        spectra = [field.covariance(at.adjoint(weights)) for field, at in self._parts]
-        parts = zip(self._parts, spectra, strict=True)
-        return np.asarray(sum(at.forward(spectrum) for (_, at), spectrum in parts)), spectra
-
     def _iterate(self, values: Floats, alpha: float, share: float | None = None) -> Solved:
+        bands, *others = self._parts
+
+        def beside_bands(multipliers: Floats) -> tuple[Floats, list[Spectrum]]:
+            total, spectra = self.shared.product(multipliers) + self.noise * multipliers, []
+            for part in others:
+                field, spectrum = _pushed(*part, multipliers / alpha)
+                total, spectra = total + field, [*spectra, spectrum]
+            return total, spectra
+
         def product(multipliers: Floats) -> tuple[Floats, list[Spectrum]]:
-            field, spectra = self._signal(multipliers / alpha)
-            return field + self.shared.product(multipliers) + self.noise * multipliers, spectra
+            rest = start(beside_bands, multipliers)
+            (field, spectrum), (total, spectra) = _pushed(*bands, multipliers / alpha), rest()
+            return field + total, [spectrum, *spectra]
 
         limit = self.options.max_iterations
-        return conjugate_gradients(
-            product, self._preconditioners(alpha), values, max_iterations=limit, share=share
-        )
+        with helping_thread() as start:
+            return conjugate_gradients(
+                product, self._preconditioners(alpha), values, max_iterations=limit, share=share
+            )
+
+
+def _pushed(field: WaveField, at: FftOperator, weights: Floats) -> tuple[Floats, Spectrum]:
+    """A field's covariance times the weights: at the rows, and as its coefficients."""
+    spectrum = field.covariance(at.adjoint(weights))
+    return at.forward(spectrum), spectrum

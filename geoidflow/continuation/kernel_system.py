@@ -5,13 +5,12 @@ on the number of workers nor on the chunk size.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from scipy.interpolate import make_interp_spline
 
 from geoidflow.continuation import kernel
 from geoidflow.continuation.fft_operator import PlaneGrid, PlaneWaves
@@ -126,7 +125,8 @@ class KernelSystem(System):
             result[patch] = variances
         for axis, nodes in ((1, rows), (2, columns)):
             if nodes.size < shape[axis]:
-                result = make_interp_spline(nodes, result, 1, axis=axis)(np.arange(shape[axis]))
+                between = partial(np.interp, np.arange(shape[axis]), nodes)
+                result = np.apply_along_axis(between, axis, result)
         return result
 
     @cached_property

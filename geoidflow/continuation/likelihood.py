@@ -100,18 +100,19 @@ def _factorise(block: Block, factors: Floats) -> tuple[float, Floats, Floats]:
     of_signals, of_noises, of_patterns = _split(block, factors)
     lower = np.zeros((width, width))
     _assemble(block, of_signals, of_patterns, lower)
-    # The padding is independent of all else.
-    lower.flat[:: width + 1] += np.r_[of_noises @ block.noises, np.ones(width - size)]
-    solved = np.pad(block.values, (0, width - size))
+    diagonal, solved = lower.ravel()[:: width + 1], np.zeros(width)
+    diagonal[:size] += of_noises @ block.noises
+    diagonal[size:], solved[:size] = 1, block.values  # the padding is independent of all else
     if not factorise(lower):
         return np.inf, lower, solved
     whitened = dtrsv(lower.T, solved, trans=True)
-    cost = np.log(np.diag(lower)).sum() + whitened @ whitened / 2
+    cost = np.log(diagonal).sum() + whitened @ whitened / 2
     return float(cost), lower, dtrsv(lower.T, whitened)
 
 
 def _split(block: Block, factors: Floats) -> list[Floats]:
-    return np.split(factors, np.cumsum([len(block.signals), len(block.noises)]))
+    first, second = len(block.signals), len(block.signals) + len(block.noises)
+    return [factors[:first], factors[first:second], factors[second:]]
 
 
 def _misfit(block: Block, factors: Floats) -> tuple[float, Floats, Floats]:
@@ -120,7 +121,7 @@ def _misfit(block: Block, factors: Floats) -> tuple[float, Floats, Floats]:
     if value == np.inf:
         return value, np.zeros(factors.size), np.zeros((factors.size, factors.size))
     invert(inverse)
-    size, diagonal = block.values.size, np.diag(inverse)
+    size, diagonal = block.values.size, inverse.diagonal()
     pushed, half_traces = np.zeros((factors.size, solved.size)), np.zeros(factors.size)
     _derivatives(block, inverse, solved, pushed, half_traces)
     _split(block, pushed)[1][:, :size] = block.noises * solved[:size]

@@ -1,12 +1,12 @@
 """LAPACK's Cholesky routines, in place. Unlike scipy's wrappers, these let other threads run."""
 
 import ctypes
+from collections.abc import Callable
+from functools import cache
 
 from numba.extending import get_cython_function_address
 
 from geoidflow.numerics.arrays import Floats
-
-_ROUTINE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)
 
 
 def factorise(matrix: Floats) -> bool:
@@ -20,9 +20,14 @@ def invert(factor: Floats) -> None:
 
 
 def _call(name: str, matrix: Floats) -> bool:
-    routine = _ROUTINE(get_cython_function_address("scipy.linalg.cython_lapack", name))
     size, failure = ctypes.byref(ctypes.c_int(len(matrix))), ctypes.c_int()
-    routine(
+    _routine(name)(
         b"U", size, matrix.ctypes.data, size, ctypes.byref(failure)
     )  # Fortran sees it transposed
     return failure.value == 0
+
+
+@cache
+def _routine(name: str) -> Callable[..., None]:
+    address = get_cython_function_address("scipy.linalg.cython_lapack", name)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address)

@@ -1,11 +1,13 @@
 """Evaluate a kernel over chunks as Dask tasks, on threads or on a cluster."""
 
+import contextlib
 import math
 import operator
 import os
 import sys
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
 from typing import Any, TypeVar
 
@@ -110,6 +112,19 @@ def row_bands(shape: tuple[int, ...]) -> list[slice]:
     """Bands of a grid's rows that stay in the processor's cache, whatever the chunk size."""
     rows = max(65_536 // shape[1], 8)
     return [slice(first, first + rows) for first in range(0, shape[0], rows)]
+
+
+@contextlib.contextmanager
+def helping_thread() -> Iterator[Callable[..., Callable[[], Any]]]:
+    """Yield what begins ``function(shared)`` on an idle thread, and returns what waits for it.
+
+    It starts far sooner than a Dask task. With one worker, the waiting does the work.
+    """
+    if worker_count() == 1:
+        yield partial
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield lambda function, shared: pool.submit(as_task, operator.call, function, shared).result
 
 
 def as_task(function: Callable[[Shared, Item], Outcome], shared: Shared, item: Item) -> Outcome:
