@@ -15,10 +15,10 @@ from geoidflow.config.inputs import Terrain
 from geoidflow.errors import InputError
 from geoidflow.formats.joining import Lattice, Layer, node_step
 from geoidflow.inputs import dem_repairs as repairs
-from geoidflow.inputs.dem import Heights
+from geoidflow.inputs.dem import HELD_CELLS, Heights
 from geoidflow.inputs.dem_repairs import Gap, holes_in
 from geoidflow.inputs.materials import Materials
-from geoidflow.numerics.arrays import Booleans, Floats
+from geoidflow.numerics.arrays import MEAN_RADIUS, Booleans, Floats
 from geoidflow.numerics.blocks import (
     Part,
     block_means,
@@ -31,9 +31,9 @@ from geoidflow.numerics.blocks import (
 )
 from geoidflow.parallel.chunks import map_items
 from geoidflow.terrain import tiled_dem
-from geoidflow.terrain.overview import summarise
+from geoidflow.terrain.overview import WIDEST_BLOCK, summarise
 
-OVERVIEW_CELLS = 4_000_000
+OVERVIEW_CELLS = 4_000_000  # unless its blocks would be too wide
 _SAME_MEAN = 1e-4  # m, between two readings of a block
 _SINGLE = ("variance", "land_variance", "sea_share")  # fields that single precision holds
 
@@ -93,7 +93,7 @@ def read_overview(
 ) -> tuple[xr.Dataset, Counter[str], dict[str, tuple[float, float]], list[str]]:
     """The overview, the counts and ranges of :meth:`Materials.on` over all cells, and warnings."""
     lattice, warnings = dem.lattice, []
-    factor = max(math.ceil(math.sqrt(lattice.size / OVERVIEW_CELLS)), 2)
+    factor = _factor(lattice)
     side = factor * max(tiled_dem.TILE_SIDE // factor, 1)
     parts = tiles(lattice.lat.size, lattice.lon.size, side)
     lon, lat = (
@@ -145,6 +145,15 @@ def read_overview(
     }
     ranges = {name: (float(each.min()), float(each.max())) for name, each in ends.items()}
     return overview, sum((tile.counts for tile in found), Counter()), ranges, warnings
+
+
+def _factor(lattice: Lattice) -> int:
+    """The cells along a block's side. The overview is never larger than a DEM that is held."""
+    wanted, least = (
+        math.ceil(math.sqrt(lattice.size / blocks)) for blocks in (OVERVIEW_CELLS, HELD_CELLS)
+    )
+    narrow = int(WIDEST_BLOCK / (MEAN_RADIUS * math.radians(node_step(lattice.lat))))
+    return max(min(wanted, narrow), least, 2)
 
 
 def _tile(shared: tuple[DemCells, Region, Materials], part: Part) -> _Tile:

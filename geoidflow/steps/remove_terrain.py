@@ -41,7 +41,7 @@ def _subtract(
     lon, lat, functional = stations.lon, stations.lat, stations.functional
     height, body = _height_above_sea(config, stations, masses), masses.body
     surface = ground_height(config, terrain, lon, lat)
-    grounded, warnings = np.zeros(lon.size, dtype=bool), []
+    grounded, warnings = np.zeros(lon.size, dtype=bool), masses.warnings
     for entry, members in stations.each_set(config):
         if entry.height == "terrain":  # of the DEM as it was before it was tied
             height[members] = np.where(np.isfinite(surface), surface, height)[members]

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.ndimage
 import xarray as xr
 
 from geoidflow.numerics.arrays import Floats
@@ -57,9 +56,11 @@ class Tie(NamedTuple):
 
 def _shifted(values: Floats, cells: float) -> Floats:
     """Along the first axis, by a cubic spline whose ends are held."""
+    from scipy.ndimage import spline_filter1d  # a cached run imports this module
+
     rim = int(abs(cells)) + _SPLINE_REACH
     padded = np.pad(np.asarray(values, float), ((rim, rim), (0, 0)), mode="edge")
-    spline = scipy.ndimage.spline_filter1d(padded, axis=0, mode="nearest")
+    spline = spline_filter1d(padded, axis=0, mode="nearest")
     first, weights = spline_weights(np.array([rim - cells]), 3)
     parts = (w * spline[at : at + len(values)] for at, w in enumerate(weights[0], int(first[0])))
     return np.asarray(sum(parts))

@@ -57,6 +57,11 @@ class Masses:
         """At its own resolution."""
         return self.body.elevation
 
+    @property
+    def warnings(self) -> list[str]:
+        """Where the masses are less exact than the DEM allows."""
+        return []
+
     def effect(self, points: Points, on_ground: bool = False, rough: bool = False) -> Floats:
         """The potential and the attraction of :func:`terrain_effect`, as two rows."""
         return self._sum(partial(_effect, on_ground, rough), np.array(points))
@@ -107,6 +112,11 @@ class TiledMasses(Masses):
     def dem(self) -> TiledDem:
         """At its own resolution."""
         return self._overview.dem
+
+    @property
+    def warnings(self) -> list[str]:
+        """The overview's."""
+        return self._overview.warnings
 
     def relief(self, points: Points) -> Relief:
         """The points' own cells against the overview's surroundings."""

@@ -12,14 +12,17 @@ import numpy as np
 import scipy.sparse
 import xarray as xr
 
-from geoidflow.numerics.arrays import Floats, Integers
+from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers
 from geoidflow.numerics.blocks import block_means, block_reduce
 from geoidflow.reference.ellipsoid import Ellipsoid
-from geoidflow.reference.grids import grid_footprint, make_grid, sample_on_nodes
+from geoidflow.reference.grids import grid_footprint, grid_steps, make_grid, sample_on_nodes
 from geoidflow.terrain.body import Cover, TerrainBody, residual_terrain
 from geoidflow.terrain.tiled_dem import TiledDem
 
 COVERS = ("ice", "lakes")  # from the top down
+# Wider blocks fold short relief into the smooth surface of this degree. In simulated mountains the
+# gravity is within 0.04 mGal of that in memory with blocks of 1.4 km, and 0.3 mGal with 2.8 km.
+WIDEST_BLOCK, _AT_DEGREE = 1500.0, 2190
 _KNOTS = 6  # of the polynomial through a running sum
 
 
@@ -79,6 +82,17 @@ class Overview:
     ellipsoid: Ellipsoid
     degree: int
     densities: Densities
+
+    @property
+    def warnings(self) -> list[str]:
+        """If the blocks are too wide for the degree."""
+        block = MEAN_RADIUS * np.radians(grid_steps(self.means)[1])
+        return [
+            f"The DEM is so large that its smooth surface comes from blocks of {block / 1000:.1f} "
+            f"km, which is coarse for degree {self.degree}. The same masses are removed and "
+            "restored, but in mountains they leave up to a milligal or more that the stations must "
+            "resolve. Split the region, or set terrain.max_cells to hold the DEM in memory."
+        ] * bool(block * self.degree > WIDEST_BLOCK * _AT_DEGREE)
 
     @cached_property
     def surfaces(self) -> tuple[xr.DataArray, Floats]:

@@ -14,6 +14,7 @@ from geoidflow.handovers.notes import notes_of
 from geoidflow.inputs import tiled_terrain
 from geoidflow.inputs.tiled_terrain import dem_of
 from geoidflow.steps.read_terrain import read_terrain
+from geoidflow.terrain.tiled_dem import dem_height
 from tests.formats.test_grid_files import with_gdal
 from tests.inputs.test_dem import config, dem, slope, with_void
 
@@ -185,3 +186,13 @@ def test_max_cells_averages_and_so_does_a_large_packed_file(tmp_path, monkeypatc
         read = read_terrain(settings)
         assert not read.is_tiled and read.elevation.shape == (66, 66)
         assert words in notes_of(read.dataset)["warnings"][-1]
+
+
+@pytest.mark.parametrize("box", [(179, 181, 47, 49), (-180, 180, 47.4, 48.6)])
+def test_it_crosses_the_antimeridian(tmp_path, box):
+    path = dem(tmp_path / "a.tif", lambda x, y: rough(x % 360 - 170, y), 1 / 55, box)
+    settings = config(path, "region.west=179.5", "region.east=-179.5")
+    tiled = dem_of(settings, read_terrain(settings))
+    lon, lat = np.array([[179.9, -179.9, 180.1], [48.1, 48.1, 48.1]])
+    assert dem_height(tiled, lon, lat) == pytest.approx(rough(lon % 360 - 170, lat), abs=1e-3)
+    assert tiled.shape[1] < 400

@@ -13,6 +13,7 @@ import geoidflow
 from geoidflow.config.loading import load_config
 from geoidflow.errors import GeoidflowError, InputError, TransientError
 from geoidflow.inputs.checksums import input_checksums
+from geoidflow.inputs.tiled_terrain import dem_of
 from geoidflow.steps.read_terrain import read_terrain
 from geoidflow.storage.providers import NAMED_MODELS
 from geoidflow.storage.sources import locate
@@ -83,6 +84,16 @@ def test_land_lies_in_its_place_over_the_sea_floor_and_only_needed_tiles_are_ask
         "ETOPO_2022_v1_15s_N60E000_surface.tif",
         "tileList.txt",
     ]
+
+
+@pytest.mark.parametrize("below", ["sea", "land"])
+def test_read_by_tile_it_has_the_same_cells(site, small_tiles, below):
+    held = elevation("copernicus-90", max_cells=10**6, below_sea_level=below)
+    config = load_config(config_for("copernicus-90", below_sea_level=below))
+    tiled = dem_of(config, read_terrain(config))
+    cells = tiled.read(*(slice(0, count) for count in tiled.shape))
+    np.testing.assert_allclose(cells, held, rtol=0, atol=1e-6)
+    assert (cells.min() < 0) == (below == "sea")
 
 
 @pytest.mark.parametrize(("west", "south"), [(179.7, -0.3), (-0.3, 49.7)])

@@ -143,6 +143,17 @@ def test_a_point_depends_on_no_other_nor_on_chunks_or_workers(tmp_path):
     np.testing.assert_allclose(some, whole[:, ::30], rtol=1e-12)
 
 
+def test_blocks_are_kept_narrow_and_wide_ones_are_told(tmp_path, monkeypatch):
+    monkeypatch.setattr("geoidflow.inputs.dem_overview.HELD_CELLS", 20_000)
+    for seconds, factor, is_told in ((6, 4, False), (15, 3, False), (30, 2, True)):
+        dem = mountains(path := tmp_path / f"{seconds}.tif", seconds / 3600, 900)
+        config = model_config(path, dem, "region.margin=200")
+        masses = masses_of(config, 2190)
+        assert masses.dem.factor == factor
+        assert any("coarse for degree 2190" in text for text in masses.warnings) == is_told
+        assert not masses_of(config, 360).warnings
+
+
 def test_regridding_keeps_a_quartic_and_the_mass():
     old, new = np.array([0, 4, 8, 12, 16, 20, 24, 25.0]), np.arange(26.0)
     means = [np.diff(edges**5 - 9 * edges**3) / np.diff(edges) for edges in (old, new)]
