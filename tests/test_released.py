@@ -31,11 +31,15 @@ def project(release, tmp_path):
 
 
 def assert_same_but_for_the_estimate(again, stored):
-    """The estimator has been corrected since, and so have the terrain's long waves."""
+    """The estimator has been corrected since, and so has the terrain.
+
+    At single nodes the releases' own terrain sum is up to 1.7 mm off the exact one.
+    """
     assert set(again) == set(stored)
     for surface in ("geoid", "quasigeoid"):
-        for part, limit in (("_model", 1e-4), ("_terrain", 1e-3)):
-            xr.testing.assert_allclose(again[surface + part], stored[surface + part], 0, limit)
+        model, terrain = surface + "_model", surface + "_terrain"
+        xr.testing.assert_allclose(again[model], stored[model], 0, 1e-4)
+        assert ((again[terrain] - stored[terrain]) ** 2).mean() < 1e-3**2
         moved = (again[surface] - stored[surface]).std()
         assert moved < 0.2 * stored[f"{surface}_residual"].std()
 

@@ -40,6 +40,11 @@ from geoidflow.reference.functionals import DEFLECTIONS, Kind
 
 _OCTAVES = 3  # below the step, each with its own factor on the model's errors
 _MOST_PHASE = 35.0  # radians of the step's wave from a block's centre: about 2000 plane waves
+_TAIL = 0.01  # of the shortest band's variance lies beyond the grid's waves
+# These only keep the arithmetic sound. The first two are shares of a set's mean square.
+_LEAST_NOISE = 1e-7
+_FREE_MEAN = 10.0  # as a standard deviation
+_LEAST_POWER = 0.01  # of the stated variance, for residuals that are all zero
 
 
 class Factors(NamedTuple):
@@ -130,9 +135,12 @@ def estimate_prior(
     seen = noise
     if options.variance_components:
         # The operator's grid cannot carry the far tail of the shortest band, so that is noise too.
-        tail = 0.01 * point_variances(fitted.bands(slice(0, 1)), sites)
-        seen = factors.stated_noise[group] * noise + (0.001 * power * factors.further_noise)[group]
-        seen += (white**2).sum(axis=0) + tail + 1e-7 * power[group]
+        tail = _TAIL * point_variances(fitted.bands(slice(0, 1)), sites)
+        seen = (
+            factors.stated_noise[group] * noise
+            + (tuning.FURTHER_NOISE * power * factors.further_noise)[group]
+        )
+        seen += (white**2).sum(axis=0) + tail + _LEAST_NOISE * power[group]
         # Gridded values look smoother than they are right, so the stated sigma is a lower limit.
         noise = np.maximum(seen, noise)
     if options.correlated_errors:
@@ -171,7 +179,7 @@ def _typical(
     counts = np.bincount(group)
     means = np.bincount(group, residuals.value) / counts
     centred = residuals.value - np.where(residuals.offset_sigma > 0, means[group], 0)
-    power = np.bincount(group, centred**2 + 0.01 * residuals.sigma**2) / counts
+    power = np.bincount(group, centred**2 + _LEAST_POWER * residuals.sigma**2) / counts
     # Gravity sets the scale where there is any: potential also holds the datum's offset.
     kind = np.where(residuals.kind == Kind.EAST_DEFLECTION, Kind.NORTH_DEFLECTION, residuals.kind)
     leading = kind == min(np.unique(kind[kind != Kind.POTENTIAL]), default=Kind.POTENTIAL)
@@ -190,7 +198,7 @@ def _typical(
         else options.model_errors[: options.step + 1] ** 2
     )
     anchors = (residuals.kind == Kind.POTENTIAL) & (residuals.offset_sigma == 0)
-    constant = 0.3 * float(power[group][anchors].mean()) if anchors.any() else 0.0
+    constant = tuning.CONSTANT_SHARE * float(power[group][anchors].mean()) if anchors.any() else 0.0
     prior = Prior(depths, variances, constant, floor, model, strength)
     # Only a model that states its errors can tell a set's smooth error from the signal.
     shares = np.array([tuning.OFFSET_SHARE, tuning.FIELD_SHARE]) * (options.step > 0)
@@ -255,11 +263,11 @@ def _block(typical: _Typical, at: Integers, rank: int) -> likelihood.Block:
     white, shared = TerrainErrors.typical().at_stations(residuals)
     offsets, stated = member * residuals.offset_sigma * scale, (residuals.sigma * scale) ** 2
     if rank:  # the first block has seen the long waves, so the others' means must not count again
-        offsets = np.vstack([offsets, 10.0 * member])
-    fixed = offsets.T @ offsets + 1e-7 * np.eye(at.size)
+        offsets = np.vstack([offsets, _FREE_MEAN * member])
+    fixed = offsets.T @ offsets + _LEAST_NOISE * np.eye(at.size)
     of_lines = sites[:, [BIAS, DRIFT]] * scale[:, None]
     fixed += of_lines @ of_lines.T * np.equal.outer(residuals.line, residuals.line)
-    noises = np.vstack([member * stated, member * 0.001, (white * scale) ** 2])
+    noises = np.vstack([member * stated, member * tuning.FURTHER_NOISE, (white * scale) ** 2])
     if not options.variance_components:
         fixed, noises = fixed + np.diag(stated), 0 * noises
     near, scale = covariance.correlation(sites), scale * options.correlated_errors

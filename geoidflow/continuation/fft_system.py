@@ -113,11 +113,9 @@ class FftSystem(System):
         bands, *others = self._parts
 
         def beside_bands(multipliers: Floats) -> tuple[Floats, list[Spectrum]]:
-            total, spectra = self.shared.product(multipliers) + self.noise * multipliers, []
-            for part in others:
-                field, spectrum = _pushed(*part, multipliers / alpha)
-                total, spectra = total + field, [*spectra, spectrum]
-            return total, spectra
+            pushed = [_pushed(*part, multipliers / alpha) for part in others]
+            errors = self.shared.product(multipliers) + self.noise * multipliers
+            return sum((field for field, _ in pushed), errors), [spectrum for _, spectrum in pushed]
 
         def product(multipliers: Floats) -> tuple[Floats, list[Spectrum]]:
             rest = start(beside_bands, multipliers)

@@ -13,6 +13,8 @@ from geoidflow.numerics.cholesky import factorise, invert
 from geoidflow.numerics.compiled import compiled_inner, compiled_part
 from geoidflow.numerics.lanes import LANES, Lanes, load, store, total
 
+_SHORT = 20 * LANES
+_ROUGH_GAIN, _LEAST_GAIN = 2.0, 0.05  # in the log-likelihood, that a further step must promise
 _TRIANGLE = np.tri(LANES) - np.eye(LANES) / 2
 
 
@@ -65,8 +67,22 @@ def most_likely(
 ) -> Floats:
     """Damped Newton steps in the factors' logarithms, with the average information matrix.
 
-    No logarithm goes above its ``most``.
+    No logarithm goes above its ``most``. From zero, the first steps cut the larger blocks short.
     """
+    if not logarithms.any() and any(block.values.size > _SHORT for block in blocks):
+        logarithms = _descend([_head(b) for b in blocks], pull, logarithms, most, pool, _ROUGH_GAIN)
+    return _descend(blocks, pull, logarithms, most, pool, _LEAST_GAIN)
+
+
+def _head(block: Block) -> Block:
+    """The first rows of a packed triangle are a smaller one."""
+    noises, patterns = (rows[:, :_SHORT].copy() for rows in (block.noises, block.patterns))
+    return block._replace(values=block.values[:_SHORT], noises=noises, patterns=patterns)
+
+
+def _descend(
+    blocks: list[Block], pull: Floats, logarithms: Floats, most: Floats, pool: Executor, gain: float
+) -> Floats:
 
     def evaluate(logarithms: Floats) -> tuple[float, Floats, Floats]:
         parts = list(pool.map(partial(_misfit, factors=np.exp(logarithms)), blocks))
@@ -83,7 +99,7 @@ def most_likely(
         held = 1e9 * ((logarithms >= most - 1e-6) & (slope < 0))
         step = -np.linalg.solve(curvature + np.diag(np.abs(slope) / 2 + damping + held), slope)
         step *= min(1.0, 3 / np.abs(step).max(initial=1e-9))
-        if -slope @ step < 0.05:
+        if -slope @ step < gain:
             break
         step = np.minimum(step, most - logarithms)
         trial = evaluate(logarithms + step)

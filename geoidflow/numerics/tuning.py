@@ -36,6 +36,9 @@ FINEST_CELL = 1200.0
 # Of the default resolution, where stations are sparse. Halved 1/0/0, doubled 0/0/0.
 COARSEST_CELL = 3000.0
 
+# The typical variance of the potential's mean, over the mean square of the observed potentials.
+CONSTANT_SHARE = 0.3
+
 # The estimate
 
 # The standard deviation of the logarithm of a variance factor. Halved 0/20/5, doubled 0/1/3.
@@ -51,6 +54,9 @@ SHARE_PULL = 1.5
 WIDE_BLOCK = 800
 
 # The errors of the observations
+
+# Typical beyond the stated noise, as a share of a set's mean square.
+FURTHER_NOISE = 0.001
 
 # Of the smooth errors that stations share. Halved 4/22/22, doubled 5/43/16.
 CORRELATION_LENGTH = 25e3

@@ -52,7 +52,7 @@ DOWNWARD, WESTWARD, SOUTHWARD, GRADIENT = 0, 1, 2, 3
 # Not literals, for which numba would compile a function once more.
 _ATTRACTION_ONLY = cast(bool, np.False_)
 _NONE = cast(int, np.int64(0))
-_OPENING = 2.8  # a block is one multipole beyond this many of its radii from a group's edge
+_OPENING = 3.5  # a block is one multipole beyond this many of its radii from a group's edge
 _SIDE_OPENING = 4.0  # the other components draw more on blocks at a middle distance
 _PRISM_REACH = 1.9  # exact prisms within at least this many cell sizes
 _WIDEST_REACH = 0.3  # of longitude: near a pole, prisms further round would not lie in a row
