@@ -20,7 +20,7 @@ def measure() -> Iterator[Figure]:
     landscape = alps(third_party())
     for variant in VARIANTS:
         is_addition = variant.startswith("averaged-")
-        keys = [] if is_addition else ["method.errors=true", "method.error_samples=10"]
+        keys = [] if is_addition else ["method.errors=true"]
         with tempfile.TemporaryDirectory() as name:
             runs = [scored(Path(name), landscape, variant, s, *keys)[1] for s in range(_SEEDS)]
         for surface in ("geoid", "quasigeoid"):

@@ -63,9 +63,15 @@ class TerrainErrors(NamedTuple):
         nearby = SmoothMap.of(
             stations.x, stations.y, unresolved + of_density, 2 * tuning.RELIEF_RADIUS
         )
-        # The field outside does not tell how much of the mass lies above a point in the rock.
-        inside = min(density, tuning.MOST_DENSITY_ERROR) * tuning.PLATE_SHARE * _PLATE * depth**2
-        return np.asarray(nearby.at(targets.x, targets.y) + inside**2)
+        # A wrong density also scales the terrain correction, which the pattern of the relief lacks.
+        squares = SmoothMap.of(
+            stations.x, stations.y, residuals.roughness**2, tuning.CORRELATION_LENGTH
+        )
+        outside = tuning.CORRECTION_REACH * squares.at(targets.x, targets.y) / _PLATE
+        # Inside the rock it has the opposite effect, which no field outside tells.
+        inside = tuning.PLATE_SHARE * _PLATE * depth**2
+        of_both = min(density, tuning.MOST_DENSITY_ERROR) * (inside - outside)
+        return np.asarray(nearby.at(targets.x, targets.y) + of_both**2)
 
 
 def _patterns(residuals: Residuals) -> Floats:

@@ -101,6 +101,10 @@ UNRESTORED_LENGTH = 500.0
 # 0.80 to 0.83. It sizes only the error grids.
 PLATE_SHARE = 0.8
 
+# The reach of a terrain correction in the potential, over the distance of the relief that makes it:
+# about 25 km over 1.5. The Earth of masses gives 13 to 18. It sizes only the error grids.
+CORRECTION_REACH = 17.0
+
 # The terrain
 
 # The share of the model's degree over which the residual terrain fades in. Halved 0/1/2, doubled

@@ -7,7 +7,7 @@ from geoidflow.handovers.notes import notes_of
 from tests.known_earth import landscapes
 from tests.known_earth.scoring import scored, true_over_stated
 
-ERRORS = ("method.errors=true", "method.error_samples=10")
+ERRORS = ("method.errors=true",)
 
 
 def test_a_small_range_with_its_exact_dem(tmp_path):
