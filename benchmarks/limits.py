@@ -32,20 +32,24 @@ def measure() -> Iterator[Figure]:
         yield Figure("One core", f"{peak / 1e9:.0f} GFlop/s, {bandwidth / 1e9:.0f} GB/s")
 
         yield _legendre_sums(peak)
-        yield _terrain_walk(_arithmetic(np.float32))
+        peak = _arithmetic(np.float32)
+        yield _terrain_walk(peak)
 
         lon, lat, height = random.uniform([[-3], [-3], [0]], [[3], [3], [2000]], (3, 300_000))
         image = KelvinFrame(GRS80, 0, 0).image(lon, lat, height)
         grid = PlaneGrid.around(image.x, image.y, 1200.0, 200e3)
-        operator = FftOperator(grid, image.z.min(), 7200.0, image, (0 * lon, -np.ones_like(lon)))
+        weights = (0 * lon, -np.ones_like(lon))
+        operator = FftOperator(grid, image.z.min(), 7200.0, image, weights, precision=np.float32)
         seconds = timed(lambda: operator.forward(operator.adjoint(lon)))[0]
-        cells, levels = grid.rows * grid.columns, len(operator._response)
+        cells, levels = grid.rows * grid.columns, len(operator._responses)
         rate = 2 * levels * (2.5 * cells * math.log2(cells) + 40 * lon.size) / seconds
         # Each level is read and written by the product, by both transforms and by the splines.
-        traffic = 2 * levels * (4 * 16 * cells + 8 * lon.size) / seconds
+        traffic = 2 * levels * (4 * 8 * cells + 4 * lon.size) / seconds
         yield Figure(
             "FFT operator",
-            f"{rate / peak:.0%} of arithmetic, about {traffic / bandwidth:.0%} of memory bandwidth",
+            f"{seconds * 1e3:.0f} ms there and back for {lon.size:,} stations and {cells:,} cells: "
+            f"{rate / peak:.0%} of arithmetic in single precision, about "
+            f"{traffic / bandwidth:.0%} of memory bandwidth",
         )
 
 

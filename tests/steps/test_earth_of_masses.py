@@ -52,3 +52,13 @@ def test_the_stated_errors_are_the_true_ones_in_mountains_and_plain(alps):
 @pytest.mark.parametrize("variant", ["averaged-3-offset", "averaged-25", "averaged-second-set"])
 def test_good_data_that_are_added_do_no_harm(alps, variant):
     assert alps(variant).geoid.std() < 1.1 * alps("averaged").geoid.std()
+
+
+@pytest.mark.slow
+def test_a_varied_density_is_stated_in_the_errors_and_costs_tiles_nothing(tmp_path):
+    case = (tmp_path, landscapes.small_range(), "varied-density")
+    runs = [scored(*case, seed, *ERRORS)[1] for seed in range(3)]
+    for place, ratio in true_over_stated(pd.concat(runs)).items():
+        assert 0.5 < ratio < 1.5, place
+    tiled = scored(*case, 0, "method.tile_size=80")[1]
+    assert (tiled.quasigeoid - runs[0].quasigeoid).std() < 0.2
