@@ -1,6 +1,7 @@
 """The normal equations of the FFT operator, solved by conjugate gradients."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -75,35 +76,31 @@ class FftSystem(System):
             variance += float(multipliers @ self.signal(multipliers)) / alpha**2 / count
         return redundancy, variance
 
-    def variances(self, alpha: float, modification_degree: float, targets: Targets) -> Floats:
-        return self.sampled(alpha, modification_degree, targets, self.options.error_samples)
-
-    def sampled(
-        self, alpha: float, modification_degree: float, targets: Targets, count: int
-    ) -> Floats:
-        """The mean square error over ``count`` simulated surveys that follow the whole model."""
-        at_targets = [field.operator(targets.image, targets.weights) for field in self._fields]
-        batch = worker_count()
-        total, errors = np.zeros(targets.image.x.size), {}
-        self._preconditioners(alpha)
+    def sampled_variances(self, asked: Sequence[Targets], count: int) -> list[Floats]:
+        """The mean square errors over ``count`` simulated surveys, for an alpha of one."""
+        at_targets = [[field.operator(t.image, t.weights) for field in self._fields] for t in asked]
+        totals, errors = [np.zeros(targets.shape) for targets in asked], {}
+        self._preconditioners(1.0)  # before the threads each make one
 
         def simulate(sample: int) -> None:
             random = np.random.default_rng([_SEED, sample])
-            true = [field.draw(random) / math.sqrt(alpha) for field in self._fields]
+            true = [field.draw(random) for field in self._fields]
             values = sum(at.forward(part) for part, (_, at) in zip(true, self._parts, strict=True))
             values += np.sqrt(self.noise) * random.standard_normal(self.noise.size)
-            solved = self._iterate(values + self.shared.draw(random), alpha, _ROUGHLY)
-            parts = zip(at_targets, true, self._waves(solved, modification_degree), strict=True)
-            errors[sample] = sum(at.forward(part - waves.coefficients) for at, part, waves in parts)
+            solved = self._iterate(values + self.shared.draw(random), 1.0, _ROUGHLY)
+            found = self._waves(solved, self.options.modification_degree)
+            missed = [part - waves.coefficients for part, waves in zip(true, found, strict=True)]
+            errors[sample] = [sum(map(FftOperator.forward, at, missed)) for at in at_targets]
 
-        for first in range(0, count, batch):
-            samples = range(first, min(first + batch, count))
+        for first in range(0, count, worker_count()):
+            samples = range(first, min(first + worker_count(), count))
             with listen_to_progress(lambda _fraction: None):
                 share_among_threads(simulate, samples)
             for sample in samples:  # in one order, however many threads there are
-                total += errors.pop(sample) ** 2
+                for total, error in zip(totals, errors.pop(sample), strict=True):
+                    total += np.reshape(error, total.shape) ** 2 / count
             report_progress(samples.stop / count)
-        return total.reshape(targets.shape) / count
+        return totals
 
     def _waves(self, solved: Solved, modification_degree: float) -> list[PlaneWaves]:
         parts = zip(self._fields, solved.others, strict=True)

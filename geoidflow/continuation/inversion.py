@@ -4,6 +4,7 @@ With the field = prior·w, it minimises Σ (misfit/noise)² + α‖w‖², by ei
 """
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -105,25 +106,21 @@ class Inversion:
     def solve(self, alpha: float) -> Fit:
         """The field, and what it leaves of the observations."""
         if self.layout.tile_size:
-            return self._tiles(alpha).solve()
+            vars(self).pop("preconditioners", None)  # tiles have their own, and need the memory
+            prior = self.estimate.prior.scaled(1 / alpha)
+            return Tiles(self.rows, prior, self.targets.frame, self.layout, self.options).solve()
         solution, multipliers, iterations = self.system.solve(
             alpha, self.options.modification_degree
         )
         misfit = self.estimate.noise * multipliers
         return Fit(solution, misfit, *self.system.shared.parts(multipliers), iterations)
 
-    def variances(self, alpha: float, targets: Targets | None = None) -> Floats:
-        """The error variance of T at the targets, or that of other functionals at their nodes."""
-        targets = targets or self.targets
+    def variances(self, alpha: float, *others: Targets) -> list[Floats]:
+        """The error variance of T at the targets, and then of other functionals at their nodes."""
+        asked = (self.targets, *others)
         with single_threaded_blas():  # a dot product split over threads would round differently
-            # Short waves make the errors of gravity and deflections, so those get the full system.
-            is_sampled = self.layout.operator == "fft" and not targets.functional.any()
-            if is_sampled or self.layout.tile_size:
+            if self.layout.operator == "fft":
                 prior = self.estimate.prior.scaled(1 / alpha)
-                return split_variances(self.rows, prior, self.layout.grid, self.options, targets)
-            return self.system.variances(alpha, self.options.modification_degree, targets)
-
-    def _tiles(self, alpha: float) -> Tiles:
-        vars(self).pop("preconditioners", None)  # tiles have their own, and need the memory
-        prior = self.estimate.prior.scaled(1 / alpha)
-        return Tiles(self.rows, prior, self.targets.frame, self.layout, self.options)
+                return split_variances(self.rows, prior, self.layout.grid, self.options, asked)
+            system, degree = cast(KernelSystem, self.system), self.options.modification_degree
+            return [system.variances(alpha, degree, targets) for targets in asked]

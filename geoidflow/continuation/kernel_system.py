@@ -105,7 +105,7 @@ class KernelSystem(System):
         return float(alpha * damped.sum()), float(self._eigenvalues @ damped**2)
 
     def variances(self, alpha: float, modification_degree: float, targets: Targets) -> Floats:
-        """From the full matrix, at as many nodes as the errors' smoothness calls for."""
+        """Of the solution's errors, from the full matrix at as many nodes as they call for."""
         shape = targets.shape
         asked = kernel.functionals(self.frame.ellipsoid, targets.points, targets.local_weights)
         grid = np.column_stack([asked, *targets.image, *targets.weights]).reshape(*shape, -1)

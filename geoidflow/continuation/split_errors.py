@@ -4,6 +4,8 @@ Long waves make most of the geoid's error, and a coarse grid holds them: simulat
 solved there. The short bands have a short reach, so the nearest stations tell their error.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -30,9 +32,9 @@ _BATCH = 2048  # nodes to a thread at a time
 
 
 def split_variances(
-    rows: Rows, prior: Prior, grid: PlaneGrid, options: Options, targets: Targets
-) -> Floats:
-    """At the targets, for a ``prior`` that is already divided by alpha."""
+    rows: Rows, prior: Prior, grid: PlaneGrid, options: Options, asked: Sequence[Targets]
+) -> list[Floats]:
+    """At each of the targets, the first of which are potentials. ``prior`` is divided by alpha."""
     at_floor = np.zeros((1, COLUMNS))
     at_floor[:, STRENGTH] = 1
     sizes = np.sqrt(
@@ -41,16 +43,20 @@ def split_variances(
     # Bands that no grid can hold are short whatever their size, and the last is always long.
     sizes[prior.depths < _CELLS_PER_DEPTH * np.sqrt(grid.area / _MOST_CELLS)], sizes[-1] = 0, np.inf
     is_long = sizes > _SHORT_SHARE * _FIRST_ERROR
-    system = _coarse_system(rows, prior, is_long, grid, options, targets)
-    while sizes[~is_long].any() and not targets.functional.any():
-        trial = system.sampled(1.0, options.modification_degree, targets, _TRIAL_SAMPLES)
+    system = _coarse_system(rows, prior, is_long, grid, options, asked[0])
+    while sizes[~is_long].any():
+        (trial,) = system.sampled_variances(asked[:1], _TRIAL_SAMPLES)
         too_large = sizes > _SHORT_SHARE * np.sqrt(np.quantile(trial, 0.25))
         if not too_large[~is_long].any():
             break
         is_long = too_large
-        system = _coarse_system(rows, prior, is_long, grid, options, targets)
-    total = system.variances(1.0, options.modification_degree, targets)
-    return total if is_long.all() else total + _from_nearest(rows, prior.bands(~is_long), targets)
+        system = _coarse_system(rows, prior, is_long, grid, options, asked[0])
+    totals = system.sampled_variances(asked, options.error_samples)
+    if not is_long.all():
+        tree = KDTree(rows.sites[:, [X, Y]], balanced_tree=False, compact_nodes=False)
+        for total, targets in zip(totals, asked, strict=True):
+            total += _from_nearest(rows, tree, prior.bands(~is_long), targets)
+    return totals
 
 
 def _coarse_system(
@@ -61,10 +67,9 @@ def _coarse_system(
     return FftSystem(means.with_contrasts(), means.prior, targets.frame, coarse, options)
 
 
-def _from_nearest(rows: Rows, short: Prior, targets: Targets) -> Floats:
+def _from_nearest(rows: Rows, tree: KDTree, short: Prior, targets: Targets) -> Floats:
     """The variance of the short bands, given the stations nearest to each target."""
     image, surfaces = targets.image, targets.shape[0]
-    tree = KDTree(rows.sites[:, [X, Y]], balanced_tree=False, compact_nodes=False)
     result, wanted = np.empty(image.x.size), range(1, min(_NEIGHBOURS, tree.n) + 1)
     nodes, bands = np.arange(result.size).reshape(surfaces, -1), Bands.resembling(short)
 

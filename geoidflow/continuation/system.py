@@ -98,7 +98,3 @@ class System(ABC):
     @abstractmethod
     def noise_response(self, alpha: float) -> tuple[float, float]:
         """The redundancy, and the trace of the covariance that noise gives the unknowns."""
-
-    @abstractmethod
-    def variances(self, alpha: float, modification_degree: float, targets: Targets) -> Floats:
-        """The error variance of the solution at the targets."""

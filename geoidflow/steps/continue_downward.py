@@ -36,12 +36,11 @@ def continue_downward(config: Config, stations: ReducedStations, grid: Nodes) ->
     targets = Targets(points, shape, config.datum.level_ellipsoid())
     fit, adjustment = collocate(config, stations, targets)
     potential = adjustment.fit.solution.evaluate(Functional.POTENTIAL, *points).reshape(shape)
-    errors = _errors(adjustment, stations, grid) if config.method.errors else None
+    errors, of_fields = _errors(config, adjustment, stations, grid)
     nodes = Nodes.of(grid, residual_potential=potential, residual_potential_error=errors)
-    solved = SolvedNodes(fit.dataset.merge(nodes.dataset))
-    if config.method.errors and config.output.fields:
-        return SolvedNodes.of(solved, residual_field_errors=_field_errors(adjustment))
-    return solved
+    return SolvedNodes.of(
+        SolvedNodes(fit.dataset.merge(nodes.dataset)), residual_field_errors=of_fields
+    )
 
 
 def collocate(
@@ -74,28 +73,32 @@ def collocate(
     return fit, done
 
 
-def _errors(done: Adjustment, stations: ReducedStations, grid: Nodes) -> Floats:
-    """The standard deviation of the potential at the nodes, with that of the restored terrain."""
+def _errors(
+    config: Config, done: Adjustment, stations: ReducedStations, grid: Nodes
+) -> tuple[Floats | None, xr.DataArray | None]:
+    """Standard deviations of the potential with the restored terrain's, and of the fields."""
+    if not config.method.errors:
+        return None, None
     inversion, depth = done.inversion, grid.sea_level_height[1] - grid.sea_level_height
+    fields = [_field_targets(inversion.targets)] if config.output.fields else []
+    variance, *of_fields = inversion.variances(done.alpha, *fields)
     fits = notes_of(stations.dataset)["relief_fit"]
     bias = max((abs(fit["share_of_relief"]) for fit in fits), default=0.0)
     places = (inversion.residuals, inversion.image, inversion.targets.image)
     of_terrain = inversion.estimate.terrain.restored_variance(*places, depth.ravel(), bias)
-    return np.asarray(np.sqrt(inversion.variances(done.alpha) + of_terrain.reshape(depth.shape)))
+    errors = np.sqrt(variance + of_terrain.reshape(depth.shape))
+    dimensions = ("functional", "lat", "lon")
+    return errors, xr.DataArray(np.sqrt(*of_fields), dims=dimensions) if fields else None
 
 
-def _field_errors(done: Adjustment) -> xr.DataArray:
-    """The standard deviations of the residual ``FUNCTIONALS`` at the nodes on the ground."""
-    nodes, count = done.inversion.targets, len(FUNCTIONALS)
+def _field_targets(nodes: Targets) -> Targets:
+    """The residual ``FUNCTIONALS`` at the nodes on the ground."""
+    count = len(FUNCTIONALS)
     lon, lat, height = (
         np.tile(axis.reshape(nodes.shape)[1].ravel(), count) for axis in nodes.points
     )
     functional = np.repeat(list(FUNCTIONALS.values()), lon.size // count)
-    asked = Targets(
-        (lon, lat, height), (count, *nodes.shape[1:]), nodes.frame.ellipsoid, functional
-    )
-    variances = done.inversion.variances(done.alpha, asked)
-    return xr.DataArray(np.sqrt(variances), dims=("functional", "lat", "lon"))
+    return Targets((lon, lat, height), (count, *nodes.shape[1:]), nodes.frame.ellipsoid, functional)
 
 
 def _wanted(config: Config, stations: ReducedStations) -> Integers:
