@@ -1,32 +1,45 @@
-"""A simulated country of a million stations, and a tenth of it, also in tiles."""
+"""A simulated country of a million stations beside the release, and a tenth of it, also in tiles."""
 
-import multiprocessing
+import shutil
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from benchmarks.measuring import Figure
-from benchmarks.simulated_country import simulate_country
+from benchmarks.simulated_country import COUNTRY, error_against_truth, simulated_config
 from benchmarks.whole_runs import Measured, run_command
 from geoidflow.server.supervision import own_server
+
+_TURNS = 2  # of the release and of today's code; the quicker run of each counts
 
 
 def measure() -> Iterator[Figure]:
     """The commands run against a server that is already up, so its start flatters no ratio."""
     with tempfile.TemporaryDirectory() as name, own_server() as server:
         folder = Path(name)
-        tenth, _ = _simulate_and_run(folder / "tenth", 190, 100_000, server)
-        whole, error = _simulate_and_run(folder / "whole", 600, 1_000_000, server)
-        slow = ", ".join(f"{k} {v:.0f}" for k, v in whole.step_seconds.items() if v >= 5)
+        config, country = simulated_config(190, 100_000), simulated_config(*COUNTRY)
+        out = folder / "tenth"
+        for release in (True, False):  # each compiles its kernels before it is timed
+            run_command(config, folder / f"first-{release}", server=server, release=release)
+        tenth = run_command(config, out, server=server)
+        runs: dict[bool, list[Measured]] = {True: [], False: []}
+        for _ in range(_TURNS):
+            for release, done in runs.items():
+                own = folder / f"whole-{release}"
+                shutil.rmtree(own, ignore_errors=True)
+                done.append(run_command(country, own, server=server, release=release))
+        old, whole = (min(done, key=lambda run: run.seconds) for done in runs.values())
+        errors = [1000 * error_against_truth(country, folder / f"whole-{key}") for key in runs]
         yield Figure(
             "A simulated country: 1 million stations, 10° x 10°, degree 2190, 15\" DEM, 1' output",
-            f"{whole.seconds:.0f} s, {whole.gigabytes:.2f} GB ({slow})",
-            "600 s, 4 GB; 1 cm",
-            f"{1000 * error:.1f} mm rms",
+            f"{whole.seconds:.0f} s, {max(run.gigabytes for run in runs[False]):.2f} GB "
+            f"({whole.slow_steps()}): {whole.seconds / old.seconds:.2f} of the release's time "
+            f"({old.seconds:.0f} s, {old.gigabytes:.2f} GB)",
+            "0.6 of the release, 2 GB; 1 cm",
+            f"{errors[1]:.1f} mm rms (the release: {errors[0]:.1f})",
         )
         ratio = sum(whole.step_seconds.values()) / sum(tenth.step_seconds.values())
         yield Figure(
@@ -35,7 +48,6 @@ def measure() -> Iterator[Figure]:
             f"{whole.gigabytes / tenth.gigabytes:.1f} times the memory",
             "13 times",
         )
-        config, out = folder / "tenth/run.yaml", folder / "tenth/out"
         at_once = xr.load_dataset(out / "geoid.nc")["geoid"]
         tiled = run_command(config, out, "--set=method.tile_size=120", server=server)
         difference = (xr.load_dataset(out / "geoid.nc")["geoid"] - at_once).values * 1000
@@ -49,16 +61,3 @@ def measure() -> Iterator[Figure]:
             "no seam; 3 mm",
             f"{np.sqrt(np.mean(difference**2)):.1f} mm rms",
         )
-
-
-def _simulate_and_run(
-    folder: Path, minutes: int, count: int, server: str
-) -> tuple[Measured, float]:
-    folder.mkdir()
-    # In a process of its own: a child's peak memory starts from what its parent holds.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        truth = pool.submit(simulate_country, folder, minutes, count).result()
-    run = run_command(folder / "run.yaml", folder / "out", server=server)
-    geoid = xr.load_dataset(folder / "out/geoid.nc")["geoid"]
-    error = geoid.sel(lon=truth["lon"], lat=truth["lat"], method="nearest").values - truth.values
-    return run, float(np.sqrt(np.mean(error**2)))

@@ -4,17 +4,22 @@ The truth uses geoidflow's own synthesis and terrain kernels, which other benchm
 their peers. What it tests is the chain at scale, and above all the inversion.
 """
 
+import multiprocessing
+import os
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numba
 import numpy as np
 import pandas as pd
+import pooch
 import scipy.fft
 import xarray as xr
 import yaml
 
 from geoidflow.formats.coefficients import read_model
-from geoidflow.formats.netcdf import write_netcdf
+from geoidflow.formats.netcdf import load_netcdf, write_netcdf
 from geoidflow.harmonics.synthesis import gravity_field
 from geoidflow.numerics.arrays import MGAL, Floats
 from geoidflow.reference.ellipsoid import GRS80, local_axes
@@ -23,7 +28,38 @@ from geoidflow.reference.heights import geopotential_of_normal_height
 from geoidflow.terrain.body import residual_terrain
 from geoidflow.terrain.effects import terrain_effect
 
+COUNTRY = (600, 1_000_000)  # arc minutes along a side, and stations
+FOUR_COUNTRIES = (1200, 4_000_000)
+
 _WEST, _SOUTH, _W0, _NOISE = 20.0, 45.0, 62636853.4, 1.0
+_REACH = 10.0  # degrees of longitude or latitude; further off, a stack gives under 0.01 mm
+_VERSION = 1  # raised when the simulated files change
+
+
+def simulated_config(minutes: int, count: int) -> Path:
+    """The run.yaml of such a survey. Its folder is made once, and kept in GEOIDFLOW_TEST_CACHE."""
+    cache = Path(os.environ.get("GEOIDFLOW_TEST_CACHE") or pooch.os_cache("geoidflow-tests"))
+    folder = cache.absolute() / f"country-{minutes}-{count}-v{_VERSION}"
+    if not folder.exists():
+        cache.mkdir(parents=True, exist_ok=True)
+        # In a process of its own: a child's peak memory starts from what its parent holds.
+        with (
+            tempfile.TemporaryDirectory(dir=cache) as name,
+            ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        ):
+            partial = Path(name) / folder.name
+            partial.mkdir()
+            truth = pool.submit(simulate_country, partial, minutes, count).result()
+            write_netcdf(truth.to_dataset(name="geoid"), partial / "truth.nc")
+            partial.rename(folder)
+    return folder / "run.yaml"
+
+
+def error_against_truth(config: Path, out: Path) -> float:
+    """The rms error in metres of the geoid that a run of a simulated config wrote."""
+    truth, geoid = (load_netcdf(p)["geoid"] for p in (config.parent / "truth.nc", out / "geoid.nc"))
+    error = geoid.sel(lon=truth["lon"], lat=truth["lat"], method="nearest").values - truth.values
+    return float(np.sqrt(np.mean(error**2)))
 
 
 def simulate_country(folder: Path, minutes: int, count: int) -> xr.DataArray:
@@ -38,7 +74,7 @@ def simulate_country(folder: Path, minutes: int, count: int) -> xr.DataArray:
         read_model("EGM2008").in_tide_system("zero_tide"),
         residual_terrain(dem, GRS80, 2190),
     )
-    positions, masses = _buried_masses(random, size)
+    masses = _buried_masses(random, size)
 
     def observe(lon: Floats, lat: Floats, height: Floats, on_ground: bool) -> tuple[Floats, Floats]:
         terrain = terrain_effect(body, lon, lat, height, on_ground=on_ground)
@@ -46,8 +82,7 @@ def simulate_country(folder: Path, minutes: int, count: int) -> xr.DataArray:
             _W0 - geopotential_of_normal_height(GRS80, lat, height) - terrain["potential"].values
         )
         first = gravity_field(model, GRS80, lon, lat, height, level=level)["height"].values
-        points, up = GRS80.cartesian(lon, lat, first), local_axes(lon, lat)[2]
-        potential, attraction = _point_masses(points, up, positions, masses)
+        potential, attraction = _field_of_masses(masses, lon, lat, first)
         field = gravity_field(model, GRS80, lon, lat, first, level=level - potential)
         return field["height"].values, (
             field["gravity"] + terrain["attraction"]
@@ -85,26 +120,41 @@ def _terrain(random: np.random.Generator, minutes: int) -> xr.DataArray:
     )
 
 
-def _buried_masses(random: np.random.Generator, size: float) -> tuple[Floats, Floats]:
-    """Four stacks per square degree, each without net mass or dipole; peaks near 20 mGal."""
+def _buried_masses(random: np.random.Generator, size: float) -> Floats:
+    """Four stacks per square degree, each without net mass or dipole; peaks near 20 mGal.
+
+    The rows are x, y, z, GM, longitude and latitude.
+    """
     count = round(4 * size**2)
     lon, lat = [[_WEST], [_SOUTH]] + size * random.random((2, count))
     depth = random.uniform(6e3, 15e3, count)
     mass = random.normal(0, 60 * MGAL, count) * depth**2
     positions = [GRS80.cartesian(lon, lat, -depth - 7e3 * step) for step in range(3)]
-    return np.concatenate(positions), np.concatenate([mass, -2 * mass, mass])
+    masses = np.concatenate([mass, -2 * mass, mass])
+    return np.vstack([np.concatenate(positions).T, masses, np.tile([lon, lat], 3)])
 
 
-@numba.njit(fastmath=True)
-def _point_masses(points: Floats, up: Floats, positions: Floats, masses: Floats) -> Floats:
+def _field_of_masses(masses: Floats, lon: Floats, lat: Floats, height: Floats) -> Floats:
+    """Potential and attraction. Each square degree feels the stacks within reach of its centre."""
+    result = np.empty((2, lon.size))
+    squares = pd.DataFrame({"lon": np.floor(lon) + 0.5, "lat": np.floor(lat) + 0.5})
+    for centre, at in squares.groupby(["lon", "lat"]).indices.items():
+        near = np.abs(masses[4:].T - centre).max(axis=1) <= _REACH + 0.5
+        points, up = GRS80.cartesian(lon[at], lat[at], height[at]), local_axes(lon[at], lat[at])[2]
+        result[:, at] = _point_masses(points, up, np.ascontiguousarray(masses[:4, near]))
+    return result
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def _point_masses(points: Floats, up: Floats, masses: Floats) -> Floats:
     result = np.zeros((2, points.shape[0]))
     for i in range(points.shape[0]):
         potential = attraction = 0.0
-        for j in range(masses.size):
-            x, y = points[i, 0] - positions[j, 0], points[i, 1] - positions[j, 1]
-            z = points[i, 2] - positions[j, 2]
+        for j in range(masses.shape[1]):
+            x, y = points[i, 0] - masses[0, j], points[i, 1] - masses[1, j]
+            z = points[i, 2] - masses[2, j]
             inverse = 1 / np.sqrt(x * x + y * y + z * z)
-            potential += masses[j] * inverse
-            attraction += masses[j] * (x * up[i, 0] + y * up[i, 1] + z * up[i, 2]) * inverse**3
+            potential += masses[3, j] * inverse
+            attraction += masses[3, j] * (x * up[i, 0] + y * up[i, 1] + z * up[i, 2]) * inverse**3
         result[0, i], result[1, i] = potential, attraction
     return result

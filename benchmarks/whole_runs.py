@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import time
@@ -20,6 +21,11 @@ class Measured:
     gigabytes: float
     summary: dict[str, Any]
     step_seconds: dict[str, float]
+
+    def slow_steps(self) -> str:
+        """The seconds of those that take a twentieth of the time or more."""
+        steps = self.step_seconds.items()
+        return ", ".join(f"{step} {own:.0f}" for step, own in steps if own >= self.seconds / 20)
 
 
 def run_command(
@@ -44,5 +50,10 @@ def run_command(
         raise RuntimeError(f"geoidflow run {config} failed")
     # The terminal's list, unlike the summary's, includes publishing.
     steps = {row[0]: float(row[2]) for row in rows if row[1:2] in (["computed"], ["cached"])}
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    return Measured(seconds, peak, json.loads((out / "summary.json").read_text()), steps)
+    summary = json.loads((out / "summary.json").read_text())
+    return Measured(seconds, gigabytes(usage), summary, steps)
+
+
+def gigabytes(usage: resource.struct_rusage) -> float:
+    """A process's peak memory."""
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9

@@ -74,7 +74,7 @@ def _figure(checkpoint: Checkpoint, name: str, draw: Callable[[], bytes]) -> byt
 def _map(result: Checkpoint, name: str) -> bytes:
     from geoidflow.report.maps import grid_map
 
-    grid, (title, diverging) = result.load()[name], _MAPS[name]
+    grid, (title, diverging) = result.load([name])[name], _MAPS[name]
     return grid_map(grid, title, "m", diverging=diverging).png()
 
 

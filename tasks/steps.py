@@ -65,6 +65,8 @@ def _run_step(run: Run, step: Step) -> Checkpoint:
         else:
             with progress_ring(step.name) as advance:
                 checkpoint = run.checkpoint(step, advance)
+        if checkpoint.worker:
+            get_run_logger().info(f"Carried out by the Dask worker {checkpoint.worker}.")
         notes = notes_of(checkpoint.attributes())
         for warning in notes["warnings"]:
             get_run_logger().warning(warning)

@@ -5,7 +5,8 @@ import operator
 import os
 import sys
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache, partial
 from typing import Any, TypeVar
 
@@ -114,11 +115,23 @@ def row_bands(shape: tuple[int, ...]) -> list[slice]:
 
 def as_task(function: Callable[[Shared, Item], Outcome], shared: Shared, item: Item) -> Outcome:
     """Call the function as one of many tasks, so that it starts no threads of its own."""
-    _thread.inside_task = True
-    try:
+    with _counting_as_task(True):
         return function(shared, item)
+
+
+def outside_tasks() -> AbstractContextManager[None]:
+    """Within its block, a worker's thread may start threads and tasks as a run's own does."""
+    return _counting_as_task(False)
+
+
+@contextmanager
+def _counting_as_task(is_task: bool) -> Iterator[None]:
+    before = getattr(_thread, "inside_task", None)
+    _thread.inside_task = is_task
+    try:
+        yield
     finally:
-        _thread.inside_task = False
+        _thread.inside_task = before
 
 
 def single_threaded_blas() -> Any:
@@ -133,8 +146,10 @@ def _thread_pools(_module_count: int) -> Any:
 
 
 def _inside_task() -> bool:
+    if (stated := getattr(_thread, "inside_task", None)) is not None:
+        return bool(stated)
     worker_state = getattr(sys.modules.get("distributed.utils"), "thread_state", None)
-    return getattr(_thread, "inside_task", False) or hasattr(worker_state, "execution_state")
+    return hasattr(worker_state, "execution_state")
 
 
 def _on_threads(

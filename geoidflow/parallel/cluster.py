@@ -1,31 +1,28 @@
-"""Chunks on a Dask cluster: a local one, or one whose scheduler is running already.
-
-Workers get everything over the network, so they need none of the input files.
-"""
+"""A Dask cluster: a local one, or one whose scheduler is running already."""
 
 import contextlib
 import importlib.metadata
 import logging
+import math
 import signal
-import time
-import uuid
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
 from multiprocessing import resource_tracker
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import dask.config
 import distributed
 
-from geoidflow.errors import GeoidflowError, TransientError
-from geoidflow.parallel.chunks import as_task, report_progress, single_threaded_blas, worker_count
-from geoidflow.parallel.parcels import Block, Parcel, pack, unpack
+from geoidflow.errors import GeoidflowError
+from geoidflow.parallel.chunks import worker_count
+from geoidflow.parallel.leading import lead
+from geoidflow.parallel.spreading import LOST_CONNECTION, Spreader, lost_cluster
 from geoidflow.version import VERSION
 
+Outcome = TypeVar("Outcome")
+
 _CONNECT_SECONDS = 10
-_WORKER_SECONDS = 15  # to wait for the first worker; four times as long for a replacement
+_WORKER_SECONDS = 15  # to wait for the first worker
 _KEPT_BYTES = 512e6  # of shared arrays stay on the workers, in case a later step needs them
-_ROUNDS = 3
 
 
 class Cluster:
@@ -40,11 +37,11 @@ class Cluster:
         self._scheduler, self._workers, self._memory_limit = scheduler, workers, memory_limit
         self._client: Any = None
         self._resources = contextlib.ExitStack()
-        self._kept: dict[bytes, tuple[Any, int]] = {}  # future and size, the oldest first
+        self._spreader = Spreader(None, scheduler)
 
     def close(self) -> None:
         """Disconnect, and stop a local cluster."""
-        self._kept.clear()
+        self._spreader = Spreader(None, self._scheduler)
         self._client = None
         self._resources.close()
 
@@ -71,34 +68,40 @@ class Cluster:
             ) from None
         _check_versions(client)
         self._client = client
+        self._spreader = Spreader(client, self._scheduler, _KEPT_BYTES)
         return client
 
     def map(self, function: Callable[..., Any], shared: Any, items: Sequence[Any]) -> list[Any]:
-        """``function(shared, item)`` for each item. What a lost worker held is sent again."""
-        client, common = self.connect(), pack((function, shared))
-        outcomes: dict[int, Any] = {}
+        """``function(shared, item)`` for each item, on all workers."""
+        self.connect()
+        return self._spreader.map(function, shared, items)
+
+    def lead(self, worker: str, work: Callable[[], Outcome]) -> Outcome:
+        """``work()`` on one worker, with its chunks on all. It may raise ``WorkerLostError``."""
+        return lead(self.connect(), self._scheduler, worker, work)
+
+    def memory_limits(self) -> dict[str, float]:
+        """Bytes, by the address of each worker that takes tasks."""
+        with self._explaining_loss():
+            workers = self.connect().scheduler_info(n_workers=-1)["workers"]
+        return {
+            address: facts["memory_limit"] or math.inf
+            for address, facts in workers.items()
+            if facts["status"] == "running"
+        }
+
+    def ask(self, worker: str, question: Callable[[], Outcome]) -> Outcome | None:
+        """A worker's answer, however busy it is; None if it gives none."""
+        with self._explaining_loss():
+            answers = self.connect().run(question, workers=[worker], on_error="ignore")
+        return cast("Outcome | None", answers.get(worker))
+
+    @contextlib.contextmanager
+    def _explaining_loss(self) -> Iterator[None]:
         try:
-            for _ in range(_ROUNDS):
-                blocks = self._share(client, common)
-                futures = {
-                    _submit(client, common.frame, blocks, pack(item)): index
-                    for index, item in enumerate(items)
-                    if index not in outcomes
-                }
-                self._collect(client, futures, outcomes, len(items))
-                if len(outcomes) == len(items):
-                    return [outcomes[index] for index in range(len(items))]
-        except distributed.KilledWorker:
-            raise TransientError(
-                "One chunk has killed several workers in turn, most likely for lack of memory. "
-                "Raise the workers' memory limit, or lower compute.chunk_size."
-            ) from None
-        except (OSError, CancelledError, distributed.client.ClosedClientError) as error:
-            self._kept.clear()
-            raise TransientError(
-                f"The Dask cluster {self._scheduler} was lost ({error})."
-            ) from None
-        raise TransientError(f"The Dask cluster {self._scheduler} keeps losing its workers.")
+            yield
+        except LOST_CONNECTION as error:
+            raise lost_cluster(self._scheduler, error) from None
 
     def _start_local(self) -> str:
         # A paused worker would wait for ever; one beyond its limit is replaced.
@@ -117,39 +120,6 @@ class Cluster:
         self._resources.enter_context(cluster)
         return str(cluster.scheduler_address)
 
-    def _share(self, client: Any, parcel: Parcel) -> list[Any]:
-        """Futures of a parcel's blocks. A block that the workers still hold is not sent again."""
-        digests = [block.digest() for block in parcel.blocks]
-        for digest, block in zip(digests, parcel.blocks, strict=True):
-            future, size = self._kept.pop(digest, (None, block.data.nbytes))
-            if future is None or future.status != "finished":
-                future = _send(client, block, broadcast=True)
-            self._kept[digest] = future, size
-        for oldest in [digest for digest in self._kept if digest not in digests]:
-            if sum(size for _, size in self._kept.values()) > _KEPT_BYTES:
-                del self._kept[oldest]
-        return [self._kept[digest][0] for digest in digests]
-
-    def _collect(
-        self, client: Any, futures: dict[Any, int], outcomes: dict[int, Any], total: int
-    ) -> None:
-        """Take in outcomes as they arrive, but for tasks whose input was lost with a worker."""
-        start = last_seen = time.monotonic()
-        while futures:
-            # Dask's own wait works only with a default client, which would affect the user's code.
-            time.sleep(min(0.005 + 0.1 * (time.monotonic() - start), 0.25))
-            ended = [future for future in futures if future.status not in ("pending", "lost")]
-            for future in ended:
-                with contextlib.suppress(TimeoutError):  # lost just now, and being made again
-                    with contextlib.suppress(CancelledError):
-                        outcomes[futures[future]] = unpack(future.result(timeout=30))
-                    del futures[future]
-            report_progress(len(outcomes) / total)
-            if ended or client.nthreads():
-                last_seen = time.monotonic()
-            elif time.monotonic() - last_seen > 4 * _WORKER_SECONDS:
-                raise GeoidflowError(f"The Dask cluster {self._scheduler} has no workers left.")
-
 
 @contextlib.contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
@@ -163,23 +133,6 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _send(client: Any, block: Block, *, broadcast: bool) -> Any:
-    key = f"array-{uuid.uuid4().hex}"
-    return client.scatter({key: block}, broadcast=broadcast, timeout=4 * _WORKER_SECONDS)[key]
-
-
-def _submit(client: Any, frame: bytes, blocks: list[Any], item: Parcel) -> Any:
-    own = [_send(client, block, broadcast=False) for block in item.blocks]
-    key = f"chunk-{uuid.uuid4().hex}"
-    return client.submit(_run_chunk, frame, blocks, item.frame, own, key=key)
-
-
-def _run_chunk(frame: bytes, blocks: list[Block], item_frame: bytes, own: list[Block]) -> Parcel:
-    function, shared = unpack(Parcel(frame, blocks))
-    with single_threaded_blas():
-        return pack(as_task(function, shared, unpack(Parcel(item_frame, own))))
 
 
 def _check_versions(client: Any) -> None:

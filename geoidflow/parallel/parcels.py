@@ -5,11 +5,16 @@ import io
 import pickle
 import pkgutil
 import sys
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
+
+from geoidflow import errors
 
 _LARGE_BYTES = 256_000
 
@@ -26,6 +31,11 @@ class Block:
     def __sizeof__(self) -> int:
         return self.data.nbytes
 
+    @property
+    def is_large(self) -> bool:
+        """Whether it should travel on its own rather than within a task."""
+        return self.data.nbytes >= _LARGE_BYTES
+
     def digest(self) -> bytes:
         """Equal for equal content."""
         return hashlib.sha256(self.data.data).digest()
@@ -36,6 +46,16 @@ class Parcel(NamedTuple):
 
     frame: bytes
     blocks: list[Block]
+    is_error: bool = False
+
+    def parts(self) -> list[Block]:
+        """The pickle and the arrays."""
+        return [Block(np.frombuffer(self.frame, np.uint8)), *self.blocks]
+
+    @classmethod
+    def of(cls, parts: list[Block]) -> "Parcel":
+        """The one that has these parts."""
+        return cls(parts[0].data.tobytes(), parts[1:])
 
 
 def pack(value: object) -> Parcel:
@@ -56,6 +76,36 @@ def pack(value: object) -> Parcel:
 def unpack(parcel: Parcel) -> Any:
     """The value that was packed. Its large arrays share the blocks' memory."""
     return pickle.loads(parcel.frame, buffers=[block.data for block in parcel.blocks])
+
+
+def outcome_of(work: Callable[[], object]) -> Parcel:
+    """The work's result or its error, which so cannot be taken for a fault of the cluster."""
+    try:
+        return pack(work())
+    except Exception as error:
+        sendable = _sendable(error)
+        if not isinstance(error, errors.GeoidflowError):
+            sendable.add_note(f"On a Dask worker:\n{traceback.format_exc()}")
+        return pack(sendable)._replace(is_error=True)
+
+
+def result_of(outcome: Parcel) -> Any:
+    """The result in an outcome. An error in it is raised."""
+    if outcome.is_error:
+        raise unpack(outcome)
+    return unpack(outcome)
+
+
+def _sendable(error: Exception) -> Exception:
+    """A copy, or the nearest plain error with the same message if pickling would spoil it."""
+    with suppress(Exception):
+        # Not whole: distributed makes errors pickle their causes too.
+        copy = type(error)(*error.args)
+        if str(unpack(pack(copy))) == str(error):
+            return copy
+    plain = (*(getattr(errors, name) for name in errors.__all__), OSError, MemoryError)
+    kind: type[Exception] = next((k for k in type(error).__mro__ if k in plain), RuntimeError)
+    return kind(str(error))
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

@@ -8,8 +8,8 @@ import hashlib
 import json
 import re
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,7 +17,7 @@ import filelock
 import numpy as np
 import xarray as xr
 
-from geoidflow.formats.netcdf import load_netcdf, netcdf_attributes, write_netcdf
+from geoidflow.formats.netcdf import netcdf_attributes, open_netcdf, write_netcdf
 from geoidflow.storage.atomic import replacing, reporting_failure
 from geoidflow.storage.fingerprints import checksum
 from geoidflow.storage.leases import Claim
@@ -41,16 +41,47 @@ class Checkpoint:
     seconds: float
     held: xr.Dataset | None = field(default=None, repr=False, compare=False)  # if small and new
     base: "Checkpoint | None" = None  # whose arrays it adds to
+    worker: str | None = None  # the address of the one that carried out the step, if one did
 
-    def load(self) -> xr.Dataset:
-        """The result in memory, as a copy that is the caller's own."""
-        own = load_netcdf(self.path) if self.held is None else _as_stored(self.held)
-        return added_to(self.base.load(), own) if self.base else own
+    def load(self, only: Collection[str] | None = None) -> xr.Dataset:
+        """The result in memory, or some of its arrays, as a copy that is the caller's own."""
+        if self.held is None:
+            with open_netcdf(self.path) as stored:
+                own = _chosen(stored, only).load().drop_encoding()
+        else:
+            own = _as_stored(_chosen(self.held, only))
+        return added_to(self.base.load(only), own) if self.base else own
+
+    def in_its_file(self) -> "Checkpoint":
+        """Without arrays, for another process."""
+        return replace(self, held=None, base=self.base and self.base.in_its_file())
 
     def attributes(self) -> xr.Dataset:
         """The result's attributes, without reading its arrays."""
         held = self.held
         return xr.Dataset(attrs=netcdf_attributes(self.path) if held is None else held.attrs)
+
+
+class StoredResults(Mapping[str, xr.Dataset]):
+    """The results of checkpoints by step. Each is read when it is first asked for."""
+
+    def __init__(self, checkpoints: Mapping[str, Checkpoint]) -> None:
+        self._checkpoints = checkpoints
+        self._loaded: dict[str, xr.Dataset] = {}
+
+    def __getitem__(self, step: str) -> xr.Dataset:
+        if step not in self._loaded:
+            self._loaded[step] = self._checkpoints[step].load()
+        return self._loaded[step]
+
+    def __contains__(self, step: object) -> bool:
+        return step in self._checkpoints
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._checkpoints)
+
+    def __len__(self) -> int:
+        return len(self._checkpoints)
 
 
 def added_to(base: xr.Dataset, own: xr.Dataset) -> xr.Dataset:
@@ -64,6 +95,11 @@ def checkpoint_key(recipe: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
+def checkpoint_path(folder: Path, step: str, key: str) -> Path:
+    """Where a checkpoint is or will be."""
+    return folder / f"{step}-{key}.nc"
+
+
 def checkpoint_lock(path: Path) -> filelock.BaseFileLock:
     """The lock to hold while making or removing a checkpoint. It ends with its holder."""
     (path.parent / ".locks").mkdir(parents=True, exist_ok=True)
@@ -71,11 +107,20 @@ def checkpoint_lock(path: Path) -> filelock.BaseFileLock:
     return filelock.FileLock(path.parent / ".locks" / f"{path.stem[:-22]}.lock")
 
 
+def reused(folder: Path, step: str, key: str) -> Checkpoint | None:
+    """An intact checkpoint, if there is one."""
+    start, path = time.perf_counter(), checkpoint_path(folder, step, key)
+    with checkpoint_lock(path):
+        if is_intact(path):
+            return Checkpoint(step, key, path, "cached", time.perf_counter() - start)
+    return None
+
+
 def reuse_or_compute(
     folder: Path, step: str, key: str, compute: Callable[[], xr.Dataset], claim: Claim, force: bool
 ) -> Checkpoint:
     """Reuse an intact checkpoint, else compute and store it. Runs side by side compute it once."""
-    start, path = time.perf_counter(), folder / f"{step}-{key}.nc"
+    start, path = time.perf_counter(), checkpoint_path(folder, step, key)
     claim(path.name)
     with checkpoint_lock(path):
         if not force and is_intact(path):
@@ -90,6 +135,10 @@ def reuse_or_compute(
                 file.write(seal)
     held = dataset if dataset.nbytes <= _MOST_HELD_BYTES else None
     return Checkpoint(step, key, path, "computed", time.perf_counter() - start, held)
+
+
+def _chosen(dataset: xr.Dataset, only: Collection[str] | None) -> xr.Dataset:
+    return dataset if only is None else dataset[[name for name in only if name in dataset]]
 
 
 def _as_stored(dataset: xr.Dataset) -> xr.Dataset:

@@ -22,6 +22,7 @@ _SIDECARS = (".prj", ".hdr", ".tfw", ".tifw", ".blw", ".wld", ".dbf", ".cpg", ".
 _chosen = Scoped[Mapping[str, Iterable[str]]]({})
 # Within its block, the glob at each key finds only the given ones of its files, in their order.
 only_files = _chosen.using
+chosen_files = _chosen.get
 
 
 def locate(source: str | Download, key: str) -> list[Path]:

@@ -1,7 +1,7 @@
 """Chunks on threads, on a local cluster and on a `dask scheduler` with workers of its own."""
 
 import contextlib
-import sys
+import os
 import threading
 import time
 
@@ -13,20 +13,21 @@ import xarray as xr
 import geoidflow
 from geoidflow.parallel.chunks import computing_on, listen_to_progress, map_items, worker_count
 from geoidflow.parallel.cluster import Cluster
-from tests.commands import Background, eventually, free_port
+from tests.commands import eventually, free_port
+from tests.parallel.scheduler import scheduler_with_workers
 
 pytestmark = pytest.mark.slow
 
 # Workers may not open the tests' folders, and one dies in a chunk when the file `doom` appears.
 PRELOAD = """
 import os, signal, sys
-import geoidflow.parallel.cluster
+import geoidflow.parallel.spreading
 
 def refuse(event, arguments):
     if event == "open" and str(arguments[0]).endswith((".csv", ".xyz", ".gfc", ".nc")):
         raise PermissionError(f"a worker opened {arguments[0]}")
 
-def doomed(*arguments, as_task=geoidflow.parallel.cluster.as_task, seen=[]):
+def doomed(*arguments, as_task=geoidflow.parallel.spreading.as_task, seen=[]):
     if os.path.exists("doom"):
         seen.append(1)
         if len(seen) == 8:
@@ -35,26 +36,15 @@ def doomed(*arguments, as_task=geoidflow.parallel.cluster.as_task, seen=[]):
     return as_task(*arguments)
 
 sys.addaudithook(refuse)
-geoidflow.parallel.cluster.as_task = doomed
+geoidflow.parallel.spreading.as_task = doomed
 """
 
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     """The scheduler's address, its two workers, and the folder of the first."""
-    port, folders = free_port(), [tmp_path_factory.mktemp("worker") for _ in range(2)]
-    address, dask_command = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(Background([*dask_command, "scheduler", *local, "--port", port]))
-        workers = []
-        for folder in folders:
-            (folder / "preload.py").write_text(PRELOAD)
-            options = ["--nthreads", 1, "--no-nanny", "--preload", "preload.py"]
-            command = [*dask_command, "worker", address, *local, *options]
-            workers.append(stack.enter_context(Background(command, folder)))
-        for worker in workers:
-            worker.wait_for_output("Registered to")
+    folders = [tmp_path_factory.mktemp("worker") for _ in range(2)]
+    with scheduler_with_workers(folders, PRELOAD) as (address, workers):
         yield address, workers, folders[0]
 
 
@@ -95,6 +85,41 @@ def test_a_large_array_is_sent_once(cluster):
         assert received(workers.connect()) == 1
         with pytest.raises(IndexError):
             workers.map(look, {"array": large, "factor": 1}, [0, large.size])
+
+
+def test_all_workers_share_the_chunks_without_a_broadcast_while_replicas_are_reduced(cluster):
+    large = np.arange(5e6)
+
+    def look(shared, item):
+        time.sleep(0.005)
+        return shared[item], os.getpid()
+
+    with contextlib.closing(Cluster(cluster[0])) as workers:
+        client = workers.connect()
+        assert client.amm.running()
+        for _ in range(2):
+            values, processes = zip(*workers.map(look, large, range(200)), strict=True)
+            assert values == tuple(range(200))
+            assert min(processes.count(worker.pid) for worker in cluster[1]) > 20
+            client.amm.run_once()
+            assert eventually(lambda: [len(has) for has in client.who_has().values()] == [1])
+        assert "replicate" not in {event["action"] for _, event in client.get_events("all")}
+
+
+def test_a_chunk_that_fails_on_a_file_is_not_taken_for_a_lost_cluster(cluster, tmp_path):
+    with contextlib.closing(Cluster(cluster[0])) as workers, pytest.raises(OSError, match="gone"):
+        workers.map(lambda path, _: path.read_text(), tmp_path / "gone", range(2))
+
+
+def test_workers_that_cannot_read_the_inputs_get_only_chunks(
+    finished, tmp_path, cluster, monkeypatch, caplog
+):
+    monkeypatch.setattr("geoidflow.execution.placing.SMALL_BYTES", 0)
+    threaded, settings = xr.load_dataset(tmp_path / "out/geoid.nc"), [f"compute={cluster[0]}"]
+    result = geoidflow.run(finished, tmp_path / "new", overrides=settings, server=False)
+    xr.testing.assert_equal(result, threaded)
+    assert caplog.text.count("the workers get only the chunks") == 1
+    assert "cannot read" in caplog.text
 
 
 def test_a_scheduler_gives_the_threaded_result_also_when_a_worker_is_killed(
