@@ -1,4 +1,4 @@
-"""A simulated country of a million stations beside the release, and a tenth of it, also in tiles."""
+"""A simulated country beside the release, and a tenth of it, also in tiles."""
 
 import shutil
 import tempfile

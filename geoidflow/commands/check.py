@@ -1,26 +1,19 @@
-"""What ``geoidflow check`` tells: how each input was read, and the memory that a run will need."""
+"""What ``geoidflow check`` tells: how each input was read, and the time and memory of a run."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from geoidflow.commands.against_model import sample_warnings
+from geoidflow.commands.estimates import estimate_needs
 from geoidflow.commands.value_sizes import control_size_warnings
 from geoidflow.config.run import Config
 from geoidflow.execution.checking import check_inputs
 from geoidflow.inputs.control import ControlPoints, read_control
-from geoidflow.inputs.model import load_model, model_notes
+from geoidflow.inputs.model import model_notes
 from geoidflow.inputs.predictions import read_wanted_points
 from geoidflow.inputs.references import described
-from geoidflow.parallel.chunks import worker_count
 from geoidflow.steps.in_datum import SetConventions
 from geoidflow.steps.tie_terrain import describe_fit
-
-# Bytes at a run's peak, in round figures.
-_PROGRAM = 600e6
-_PER_COEFFICIENT, _PER_NODE, _PER_CELL, _PER_STATION = 40, 550, 50, 1900
-_PER_BLOCK, _PER_TILE = 120, 200e6
-_PER_SQUARE_DEGREE, _WIDEST_SOLUTION = 2e6, 400
-_PER_PAIR, _MOST_DENSE_ROWS = 50, 8000
 
 
 def describe_inputs(config: Config) -> tuple[list[tuple[str, str]], list[str]]:
@@ -29,6 +22,7 @@ def describe_inputs(config: Config) -> tuple[list[tuple[str, str]], list[str]]:
     datum, (lon, lat) = config.datum, config.region.nodes()
     control = read_control(config)
     warnings += found["warnings"] + control_size_warnings(config, control)
+    needs = estimate_needs(config, found)
     stated = "{name} to degree {max_degree}, {tide_system}, GM {gm:.10g}, radius {radius}"
     lines = [
         ("Region", f"{config.region.window}; {lon.size} x {lat.size} nodes"),
@@ -40,37 +34,11 @@ def describe_inputs(config: Config) -> tuple[list[tuple[str, str]], list[str]]:
         *_wanted_points(config),
         ("Method", config.method.name),
         ("Output", ", ".join(dict.fromkeys(["netcdf", *config.output.formats]))),
-        ("Memory", f"about {estimate_memory(config, found) / 1e9:.1f} GB"),
+        *needs.lines(),
     ]
+    warnings += needs.warnings(config)
     warnings += sample_warnings(config, found["stations"]) if "stations" in found else []
     return lines, list(dict.fromkeys(warnings))
-
-
-def estimate_memory(config: Config, found: Mapping[str, Any]) -> float:
-    """The bytes that a run holds at its peak, roughly, given what ``check_inputs`` found."""
-    lon, lat = config.region.nodes()
-    terrain = found.get("terrain", {"rows": 0, "columns": 0})
-    stations = sum(facts["used"] for facts in found.get("observations", []))
-    window = config.region.data_window
-    area = (window.east - window.west) * (window.north - window.south) * bool(stations)
-    dense = config.method.errors or config.method.operator == "kernel"
-    return float(
-        _PROGRAM
-        + _PER_COEFFICIENT * load_model(config).max_degree ** 2
-        + _PER_NODE * lon.size * lat.size
-        + _terrain_memory(terrain)
-        + _PER_STATION * stations
-        + _PER_PAIR * min(stations, _MOST_DENSE_ROWS) ** 2 * dense
-        + _PER_SQUARE_DEGREE * min(area, _WIDEST_SOLUTION)
-    )
-
-
-def _terrain_memory(facts: Mapping[str, Any]) -> float:
-    """Of a DEM that is read by tile, the overview is held, and a tile by each thread."""
-    cells = facts["rows"] * facts["columns"]
-    if factor := facts.get("overview_factor"):
-        return float(_PER_BLOCK * cells / factor**2 + _PER_TILE * worker_count())
-    return float(_PER_CELL * cells)
 
 
 def _terrain(config: Config, found: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

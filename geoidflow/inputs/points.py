@@ -16,7 +16,7 @@ from geoidflow.formats.tables import Table, read_table
 from geoidflow.formats.units import ALL_UNITS
 from geoidflow.formats.vertical import Vertical, surface_warnings, unit_named
 from geoidflow.handovers.notes import line_ranges
-from geoidflow.numerics.arrays import Booleans, Floats
+from geoidflow.numerics.arrays import Booleans, Floats, lexical_order
 from geoidflow.reference.grids import node_coordinates
 from geoidflow.reference.window import Window
 
@@ -114,7 +114,7 @@ def unit_of(
 
 def repeated(keys: Floats) -> Booleans:
     """Which points, the columns of ``keys``, equal an earlier one."""
-    order = np.lexsort(keys)
+    order = lexical_order(keys)
     repeats = np.zeros(order.size, dtype=bool)
     repeats[order[1:]] = (np.diff(keys[:, order], axis=1) == 0).all(axis=0)
     return repeats

@@ -1,5 +1,6 @@
 """Array types and constants that the whole library shares."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -21,6 +22,17 @@ NEWTON_CONSTANT = 6.6743e-11  # m³/(kg s²), CODATA 2018
 def plate_attraction(density: Density) -> Density:
     """2πGρ: the attraction of a Bouguer plate in m/s² per metre of its thickness."""
     return cast(Density, 2 * np.pi * NEWTON_CONSTANT * density)
+
+
+def lexical_order(keys: Sequence[Floats] | Floats) -> Integers:
+    """What ``np.lexsort`` gives, but far sooner if the last key alone decides for most."""
+    order = np.argsort(keys[-1])
+    last = keys[-1][order]
+    rises = np.r_[True, last[1:] > last[:-1], True]
+    tied = np.flatnonzero(~(rises[1:] & rises[:-1])[: order.size])
+    members = np.sort(order[tied])
+    order[tied] = members[np.lexsort([key[members] for key in keys])]
+    return order
 
 
 def flat_floats(*values: ArrayLike) -> tuple[Floats, ...]:

@@ -113,6 +113,11 @@ def row_bands(shape: tuple[int, ...]) -> list[slice]:
     return [slice(first, first + rows) for first in range(0, shape[0], rows)]
 
 
+def point_batches(count: int) -> list[slice]:
+    """The same for so many points."""
+    return [slice(first, first + 32_768) for first in range(0, count, 32_768)]
+
+
 def as_task(function: Callable[[Shared, Item], Outcome], shared: Shared, item: Item) -> Outcome:
     """Call the function as one of many tasks, so that it starts no threads of its own."""
     with _counting_as_task(True):

@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import distributed
-from distributed.utils import thread_state
 
 from geoidflow.errors import GeoidflowError
 from geoidflow.parallel.chunks import (
@@ -66,7 +65,8 @@ def _fetched(future: Any, news: threading.Event) -> Any:
 
 
 def _lead(name: str, parcel: Parcel) -> Parcel:
-    worker, key = distributed.get_worker(), thread_state.key
+    worker = distributed.get_worker()
+    key = worker.get_current_task()
     # It keeps no arrays: here they are not copied, and the work may yet change them.
     spreader, due = Spreader(distributed.get_client(), name), 0.0
     distributed.secede()  # this thread's place goes to the chunks

@@ -5,6 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoidflow.numerics.arrays import Floats, flat_floats
+from geoidflow.parallel.chunks import point_batches, share_among_threads
 from geoidflow.reference.window import Window
 
 
@@ -62,7 +63,7 @@ def sample_grid(
         >>> geoidflow.sample_grid(grid, [9.5, 12], [48.5, 48.5]).tolist()
         [47.75, nan]
     """
-    along, across = flat_floats(lon, lat)
+    all_along, all_across = flat_floats(lon, lat)
     values, lons, lats = grid.transpose("lat", "lon").values, grid["lon"].values, grid["lat"].values
     lon_step, lat_step = grid_steps(grid)
     columns, rows = lons.size, lats.size
@@ -72,23 +73,30 @@ def sample_grid(
     if circles:
         south, north = -90 if capped[0] else window.south, 90 if capped[1] else window.north
         window = Window(lons[0], lons[0] + 360, south, north)
-    inside = window.contains(along, across)
-    x = np.where(inside, window.unwrap(along) - lons[0], 0) / (lon_step or 1)
-    y = np.where(inside, across - lats[0], 0) / (lat_step or 1)
-    x, y = np.clip(x, 0, columns - 1 + circles), np.clip(y, 0, rows - 1)
-    left, lower = np.floor(x).astype(int), np.floor(y).astype(int)
-    total = np.zeros(along.size)
-    for row, row_weight in ((lower, 1 - (y - lower)), (lower + 1, y - lower)):
-        for column, column_weight in ((left, 1 - (x - left)), (left + 1, x - left)):
-            weight = row_weight * column_weight
-            corner = values[row % rows, column % columns]
-            # A point on a node or an edge does not need the nodes that it gives no weight.
-            total += np.where(np.isnan(corner) & (weight < 1e-9), 0, weight * corner)
-    for has_cap, end, sign in zip(capped, (0, -1), (-1, 1), strict=True):
-        if has_cap and not to_cell_edges:
-            share = sign * (across - lats[end]) / (90 - sign * lats[end])
-            total = np.where(share > 0, total + share * (values[end].mean() - total), total)
-    return np.where(inside, total, np.nan)
+    sampled = np.empty(all_along.size)
+
+    def fill(batch: slice) -> None:
+        along, across = all_along[batch], all_across[batch]
+        inside = window.contains(along, across)
+        x = np.where(inside, window.unwrap(along) - lons[0], 0) / (lon_step or 1)
+        y = np.where(inside, across - lats[0], 0) / (lat_step or 1)
+        x, y = np.clip(x, 0, columns - 1 + circles), np.clip(y, 0, rows - 1)
+        left, lower = np.floor(x).astype(int), np.floor(y).astype(int)
+        total = np.zeros(along.size)
+        for row, row_weight in ((lower, 1 - (y - lower)), (lower + 1, y - lower)):
+            for column, column_weight in ((left, 1 - (x - left)), (left + 1, x - left)):
+                weight = row_weight * column_weight
+                corner = values[row % rows, column % columns]
+                # A point on a node or an edge does not need the nodes that it gives no weight.
+                total += np.where(np.isnan(corner) & (weight < 1e-9), 0, weight * corner)
+        for has_cap, end, sign in zip(capped, (0, -1), (-1, 1), strict=True):
+            if has_cap and not to_cell_edges:
+                share = sign * (across - lats[end]) / (90 - sign * lats[end])
+                total = np.where(share > 0, total + share * (values[end].mean() - total), total)
+        sampled[batch] = np.where(inside, total, np.nan)
+
+    share_among_threads(fill, point_batches(sampled.size))
+    return sampled
 
 
 def sample_on_nodes(grid: xr.DataArray, lon: Floats, lat: Floats) -> Floats:

@@ -15,8 +15,15 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from geoidflow.numerics import tuning
-from geoidflow.numerics.arrays import MEAN_RADIUS, Booleans, Floats, Integers, plate_attraction
-from geoidflow.parallel.chunks import worker_count
+from geoidflow.numerics.arrays import (
+    MEAN_RADIUS,
+    Booleans,
+    Floats,
+    Integers,
+    lexical_order,
+    plate_attraction,
+)
+from geoidflow.parallel.chunks import point_batches, share_among_threads
 from geoidflow.reference.grids import grid_steps, sample_grid
 from geoidflow.terrain.body import TerrainBody
 from geoidflow.terrain.overview import Overview
@@ -113,7 +120,7 @@ def relief_effect(positions: Floats, relief: Relief, residual: Floats) -> tuple[
     terms = relief_terms(relief)
     if residual.size < 100 or not terms.any():
         return np.zeros(3), np.zeros(residual.size)
-    order = np.lexsort((residual, *positions.T))  # the same pairs however the file is sorted
+    order = lexical_order((residual, *positions.T))  # the same pairs however the file is sorted
     sample = order[:: max(order.size // _MOST_PAIRS, 1)]
     near = order[KDTree(positions[order], balanced_tree=False).query(positions[sample], 5)[1]]
     design = terms[sample] - terms[near[:, 1:]].mean(axis=1)
@@ -132,11 +139,20 @@ def dem_misfit(
     body: TerrainBody, lon: Floats, lat: Floats, unresolved: Floats, counts: Booleans
 ) -> Floats:
     """How far the stations around each one are from the DEM; zero for those that do not count."""
-    misfit = np.zeros(lon.size)
-    if counts.any():
-        positions = body.ellipsoid.cartesian(lon[counts], lat[counts], 0.0)
-        wanted = range(1, min(12, len(positions)) + 1)
-        tree = KDTree(positions, balanced_tree=False)
-        near = tree.query(positions, wanted, workers=worker_count())[1]
-        misfit[counts] = np.sqrt(np.pi / 2) * np.abs(unresolved[counts])[near].mean(axis=1)
+    misfit, members = np.zeros(lon.size), np.flatnonzero(counts)
+    if not members.size:
+        return misfit
+    # In strips of a tenth of a degree, so that the tree and each search in it stay in the cache.
+    members = members[
+        lexical_order([lat[members], 1e3 * np.rint(10 * lat[members]) + lon[members]])
+    ]
+    positions = body.ellipsoid.cartesian(lon[members], lat[members], 0.0)
+    tree = KDTree(positions, balanced_tree=False, compact_nodes=False)
+    wanted, size = range(1, min(12, members.size) + 1), np.abs(unresolved[members])
+
+    def fill(batch: slice) -> None:
+        near = tree.query(positions[batch], wanted)[1]
+        misfit[members[batch]] = np.sqrt(np.pi / 2) * size[near].mean(axis=1)
+
+    share_among_threads(fill, point_batches(members.size))
     return misfit

@@ -16,7 +16,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from geoidflow.numerics import tuning
-from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers
+from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers, lexical_order
 from geoidflow.numerics.smoothing import SmoothMap
 from geoidflow.reference.grids import grid_footprint, grid_steps, make_grid
 from geoidflow.terrain.effects import cell_places
@@ -44,7 +44,7 @@ def spread_out(dem: AnyDem, lon: Floats, lat: Floats) -> Integers:
     """One station from each small cell, so that a crowded road counts no more than a lone point."""
     x, y = _plane(axes_of(dem), lon, lat)
     cells = np.rint(x / tuning.TIE_LENGTH) + 1j * np.rint(y / tuning.TIE_LENGTH)
-    order = np.lexsort((lat, lon))  # the same ones however the file is sorted
+    order = lexical_order((lat, lon))  # the same ones however the file is sorted
     return order[np.unique(cells[order], return_index=True)[1]]
 
 
