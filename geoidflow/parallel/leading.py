@@ -17,6 +17,7 @@ from geoidflow.parallel.chunks import (
     report_progress,
     single_threaded_blas,
 )
+from geoidflow.parallel.machine import reusing_memory
 from geoidflow.parallel.parcels import Parcel, outcome_of, pack, result_of, unpack
 from geoidflow.parallel.spreading import LOST_CONNECTION, POLL_SECONDS, Spreader, lost_cluster
 
@@ -85,5 +86,5 @@ def _lead(name: str, parcel: Parcel) -> Parcel:
         with single_threaded_blas():  # a lone one stays here, and may use all threads
             return [function(shared, items[0])]
 
-    with outside_tasks(), computing_on(spread), listen_to_progress(tell):
+    with reusing_memory(), outside_tasks(), computing_on(spread), listen_to_progress(tell):
         return outcome_of(lambda: unpack(parcel)())

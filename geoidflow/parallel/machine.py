@@ -1,18 +1,42 @@
-"""How much memory this process may use."""
+"""How much memory this process may use, and how it gets it."""
 
+import ctypes
+import os
+import platform
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 import psutil
 
 # By a control group's controller, which has no name in version 2: its mount and its hard limit.
 _LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of mallopt(3)
+_LARGEST_REUSED = 32 << 20  # bytes; glibc's own choice once it has seen such arrays
 
 
 def memory_limit(root: Path = Path("/")) -> int:
     """The machine's bytes, or fewer in a container, a batch job or a service with a limit."""
     return min([int(psutil.virtual_memory().total), *_group_limits(root)])
+
+
+@contextmanager
+def reusing_memory() -> Iterator[None]:
+    """A context for work on a worker. What the work has freed is given back at its end.
+
+    Dask starts workers so that glibc returns every freed array to the system at once. The page
+    faults of the next array then add a third to the time.
+    """
+    if "MALLOC_TRIM_THRESHOLD_" not in os.environ or platform.libc_ver()[0] != "glibc":
+        yield
+        return
+    library = ctypes.CDLL(None)
+    library.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED)
+    library.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_REUSED)
+    try:
+        yield
+    finally:
+        library.malloc_trim(0)
 
 
 def _group_limits(root: Path) -> Iterator[int]:

@@ -18,6 +18,7 @@ import distributed
 
 from geoidflow.errors import GeoidflowError, TransientError
 from geoidflow.parallel.chunks import as_task, report_progress, single_threaded_blas
+from geoidflow.parallel.machine import reusing_memory
 from geoidflow.parallel.parcels import Block, Parcel, outcome_of, pack, result_of, unpack
 
 POLL_SECONDS = 0.25
@@ -158,4 +159,5 @@ def _run_chunks(common: list[Block], own: list[Block]) -> Parcel:
         with single_threaded_blas():
             return [as_task(function, shared, item) for item in unpack(Parcel.of(own))]
 
-    return outcome_of(run)
+    with reusing_memory():
+        return outcome_of(run)
