@@ -13,6 +13,8 @@ from geoidflow.numerics.cholesky import factorise, invert
 from geoidflow.numerics.compiled import compiled_inner, compiled_part
 from geoidflow.numerics.lanes import LANES, Lanes, load, store, total
 
+_SHORT = 20 * LANES
+_ROUGH_GAIN, _LEAST_GAIN = 2.0, 0.05  # in the log-likelihood, that a further step must promise
 _TRIANGLE = np.tri(LANES) - np.eye(LANES) / 2
 
 
@@ -65,8 +67,22 @@ def most_likely(
 ) -> Floats:
     """Damped Newton steps in the factors' logarithms, with the average information matrix.
 
-    No logarithm goes above its ``most``.
+    No logarithm goes above its ``most``. From zero, the first steps cut the larger blocks short.
     """
+    if not logarithms.any() and any(block.values.size > _SHORT for block in blocks):
+        logarithms = _descend([_head(b) for b in blocks], pull, logarithms, most, pool, _ROUGH_GAIN)
+    return _descend(blocks, pull, logarithms, most, pool, _LEAST_GAIN)
+
+
+def _head(block: Block) -> Block:
+    """The first rows of a packed triangle are a smaller one."""
+    noises, patterns = (rows[:, :_SHORT].copy() for rows in (block.noises, block.patterns))
+    return block._replace(values=block.values[:_SHORT], noises=noises, patterns=patterns)
+
+
+def _descend(
+    blocks: list[Block], pull: Floats, logarithms: Floats, most: Floats, pool: Executor, gain: float
+) -> Floats:
 
     def evaluate(logarithms: Floats) -> tuple[float, Floats, Floats]:
         parts = list(pool.map(partial(_misfit, factors=np.exp(logarithms)), blocks))
@@ -83,7 +99,7 @@ def most_likely(
         held = 1e9 * ((logarithms >= most - 1e-6) & (slope < 0))
         step = -np.linalg.solve(curvature + np.diag(np.abs(slope) / 2 + damping + held), slope)
         step *= min(1.0, 3 / np.abs(step).max(initial=1e-9))
-        if -slope @ step < 0.05:
+        if -slope @ step < gain:
             break
         step = np.minimum(step, most - logarithms)
         trial = evaluate(logarithms + step)
@@ -100,18 +116,19 @@ def _factorise(block: Block, factors: Floats) -> tuple[float, Floats, Floats]:
     of_signals, of_noises, of_patterns = _split(block, factors)
     lower = np.zeros((width, width))
     _assemble(block, of_signals, of_patterns, lower)
-    # The padding is independent of all else.
-    lower.flat[:: width + 1] += np.r_[of_noises @ block.noises, np.ones(width - size)]
-    solved = np.pad(block.values, (0, width - size))
+    diagonal, solved = lower.ravel()[:: width + 1], np.zeros(width)
+    diagonal[:size] += of_noises @ block.noises
+    diagonal[size:], solved[:size] = 1, block.values  # the padding is independent of all else
     if not factorise(lower):
         return np.inf, lower, solved
     whitened = dtrsv(lower.T, solved, trans=True)
-    cost = np.log(np.diag(lower)).sum() + whitened @ whitened / 2
+    cost = np.log(diagonal).sum() + whitened @ whitened / 2
     return float(cost), lower, dtrsv(lower.T, whitened)
 
 
 def _split(block: Block, factors: Floats) -> list[Floats]:
-    return np.split(factors, np.cumsum([len(block.signals), len(block.noises)]))
+    first, second = len(block.signals), len(block.signals) + len(block.noises)
+    return [factors[:first], factors[first:second], factors[second:]]
 
 
 def _misfit(block: Block, factors: Floats) -> tuple[float, Floats, Floats]:
@@ -120,7 +137,7 @@ def _misfit(block: Block, factors: Floats) -> tuple[float, Floats, Floats]:
     if value == np.inf:
         return value, np.zeros(factors.size), np.zeros((factors.size, factors.size))
     invert(inverse)
-    size, diagonal = block.values.size, np.diag(inverse)
+    size, diagonal = block.values.size, inverse.diagonal()
     pushed, half_traces = np.zeros((factors.size, solved.size)), np.zeros(factors.size)
     _derivatives(block, inverse, solved, pushed, half_traces)
     _split(block, pushed)[1][:, :size] = block.noises * solved[:size]

@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache, partial
 from typing import Any, TypeVar
@@ -116,6 +117,19 @@ def row_bands(shape: tuple[int, ...]) -> list[slice]:
 def point_batches(count: int) -> list[slice]:
     """The same for so many points."""
     return [slice(first, first + 32_768) for first in range(0, count, 32_768)]
+
+
+@contextmanager
+def helping_thread() -> Iterator[Callable[..., Callable[[], Any]]]:
+    """Yield what begins ``function(shared)`` on an idle thread, and returns what waits for it.
+
+    It starts far sooner than a Dask task. With one worker, the waiting does the work.
+    """
+    if worker_count() == 1:
+        yield partial
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield lambda function, shared: pool.submit(as_task, operator.call, function, shared).result
 
 
 def as_task(function: Callable[[Shared, Item], Outcome], shared: Shared, item: Item) -> Outcome:
