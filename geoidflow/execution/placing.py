@@ -33,8 +33,8 @@ Outcome = TypeVar("Outcome")
 
 SMALL_BYTES = 32e6  # a step that reads less gains nothing by going to a worker
 _NODE_BYTES = 48  # as the grid is first placed
-_WORKER_BYTES = 600e6
-_PEAK_PER_BYTE = 4  # of the checkpoints that a step reads
+# No step of the simulated country peaks above this, and so much for each byte of its checkpoints.
+_WORKER_BYTES, _PEAK_PER_BYTE = 700e6, 3
 _MOST_LOST_WORKERS = 2  # then it may be the step that kills them
 _USABLE_SHARE = 0.7  # of a worker's memory limit; Dask pauses a worker at 0.8
 

@@ -25,6 +25,7 @@ POLL_SECONDS = 0.25
 LOST_CONNECTION = (OSError, CancelledError, distributed.client.ClosedClientError)
 
 _REPLACEMENT_SECONDS = 60  # to wait while there is no worker
+_PAUSE_SECONDS = 600  # while all have paused, which a long chunk may end
 _ROUNDS = 3
 _TASKS_PER_THREAD = 16  # a task costs some milliseconds, as much as a chunk of a synthesis
 
@@ -35,6 +36,8 @@ class Spreader:
     def __init__(self, client: Any, name: str, kept_bytes: float = 0) -> None:
         self._client, self._name, self._kept_bytes = client, name, kept_bytes
         self._kept: dict[bytes, tuple[Any, int]] = {}  # future and size, the oldest first
+        self._known: dict[str, int] = {}
+        self._asked = 0.0
 
     def map(self, function: Callable[..., Any], shared: Any, items: Sequence[Any]) -> list[Any]:
         """``function(shared, item)`` for each item. What a lost worker held is sent again."""
@@ -44,8 +47,13 @@ class Spreader:
             size = math.ceil(len(items) / (_TASKS_PER_THREAD * sum(self._threads().values())))
             bundles = [items[first : first + size] for first in range(0, len(items), size)]
             for _ in range(_ROUNDS):
-                if self._round(self._share(common), bundles, parcels):
-                    break
+                try:
+                    if self._round(self._share(common), bundles, parcels):
+                        break
+                except OSError:  # an array was on its way to a worker that has just died
+                    if self._client.status != "running":
+                        raise
+                    time.sleep(POLL_SECONDS)
             else:
                 raise TransientError(f"The Dask cluster {self._name} keeps losing its workers.")
         except distributed.KilledWorker:
@@ -67,7 +75,12 @@ class Spreader:
         news = threading.Event()
         try:
             while waiting or running:
-                for worker in _free_places(self._threads(), running, len(waiting)):
+                threads = self._threads()
+                # A worker that holds a step's arrays stays paused until these very tasks are done.
+                for future in [each for each in running if threads.get(running[each][1]) == 0]:
+                    waiting.appendleft(running.pop(future)[0])
+                    future.release()
+                for worker in _free_places(threads, running, len(waiting)):
                     index = waiting.popleft()
                     future = self._submit(common, bundles[index], worker)
                     future.add_done_callback(lambda _: news.set())
@@ -94,13 +107,25 @@ class Spreader:
         return len(parcels) == len(bundles)
 
     def _threads(self) -> dict[str, int]:
-        """By worker, once there is one."""
-        deadline = time.monotonic() + _REPLACEMENT_SECONDS
-        while not (threads := self._client.nthreads()):
-            if time.monotonic() > deadline:
+        """By worker, once one takes tasks. One that has paused for lack of memory has none."""
+        start = time.monotonic()
+        while start - self._asked > POLL_SECONDS or not any(self._known.values()):
+            self._asked = time.monotonic()
+            self._known = {
+                address: facts["nthreads"] * (facts["status"] == "running")
+                for address, facts in self._client.scheduler_info(n_workers=-1)["workers"].items()
+            }
+            if any(self._known.values()):
+                break
+            if not self._known and self._asked - start > _REPLACEMENT_SECONDS:
                 raise GeoidflowError(f"The Dask cluster {self._name} has no workers left.")
+            if self._asked - start > _PAUSE_SECONDS:
+                raise GeoidflowError(
+                    f"All workers of the Dask cluster {self._name} have paused for lack of memory. "
+                    "Raise their memory limit."
+                )
             time.sleep(POLL_SECONDS)
-        return dict(threads)
+        return self._known
 
     def _share(self, parcel: Parcel) -> list[Any]:
         """As ``_send``, but a block that the workers still hold is not sent again."""

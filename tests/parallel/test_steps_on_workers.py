@@ -152,6 +152,26 @@ def test_chunks_reach_all_workers_and_progress_comes_back_until_the_run_ends(clu
     assert 14 <= len(done) < 96
 
 
+def test_the_chunks_of_a_paused_worker_go_to_the_others(cluster):
+    def set_pause(share, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = share
+
+    def chunk(_, item):
+        time.sleep(0.02)
+        return item
+
+    def pause(fraction):
+        client.run(set_pause, 0.001, workers=[leader])
+
+    with contextlib.closing(Cluster(cluster[0])) as workers:
+        client, leader = workers.connect(), min(workers.memory_limits())
+        with listen_to_progress(pause):
+            assert workers.lead(leader, lambda: map_items(chunk, None, range(200))) == [*range(200)]
+        assert leader not in workers.memory_limits()
+        client.run(set_pause, 0.8, workers=[leader])
+        assert eventually(lambda: leader in workers.memory_limits())
+
+
 def test_a_step_that_kills_two_workers_is_done_by_the_flow(run, cluster, threaded, tmp_path):
     class Listener(Watcher):
         def announced(self, text):
