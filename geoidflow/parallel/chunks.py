@@ -1,6 +1,5 @@
 """Evaluate a kernel over chunks as Dask tasks, on threads or on a cluster."""
 
-import contextlib
 import math
 import operator
 import os
@@ -8,6 +7,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache, partial
 from typing import Any, TypeVar
 
@@ -114,7 +114,12 @@ def row_bands(shape: tuple[int, ...]) -> list[slice]:
     return [slice(first, first + rows) for first in range(0, shape[0], rows)]
 
 
-@contextlib.contextmanager
+def point_batches(count: int) -> list[slice]:
+    """The same for so many points."""
+    return [slice(first, first + 32_768) for first in range(0, count, 32_768)]
+
+
+@contextmanager
 def helping_thread() -> Iterator[Callable[..., Callable[[], Any]]]:
     """Yield what begins ``function(shared)`` on an idle thread, and returns what waits for it.
 
@@ -129,11 +134,23 @@ def helping_thread() -> Iterator[Callable[..., Callable[[], Any]]]:
 
 def as_task(function: Callable[[Shared, Item], Outcome], shared: Shared, item: Item) -> Outcome:
     """Call the function as one of many tasks, so that it starts no threads of its own."""
-    _thread.inside_task = True
-    try:
+    with _counting_as_task(True):
         return function(shared, item)
+
+
+def outside_tasks() -> AbstractContextManager[None]:
+    """Within its block, a worker's thread may start threads and tasks as a run's own does."""
+    return _counting_as_task(False)
+
+
+@contextmanager
+def _counting_as_task(is_task: bool) -> Iterator[None]:
+    before = getattr(_thread, "inside_task", None)
+    _thread.inside_task = is_task
+    try:
+        yield
     finally:
-        _thread.inside_task = False
+        _thread.inside_task = before
 
 
 def single_threaded_blas() -> Any:
@@ -148,8 +165,10 @@ def _thread_pools(_module_count: int) -> Any:
 
 
 def _inside_task() -> bool:
+    if (stated := getattr(_thread, "inside_task", None)) is not None:
+        return bool(stated)
     worker_state = getattr(sys.modules.get("distributed.utils"), "thread_state", None)
-    return getattr(_thread, "inside_task", False) or hasattr(worker_state, "execution_state")
+    return hasattr(worker_state, "execution_state")
 
 
 def _on_threads(
