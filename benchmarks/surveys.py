@@ -18,7 +18,7 @@ def measure() -> Iterator[Figure]:
     """With EGM2008 whole and to degree 360. Levelling networks tilt, so also without a plane."""
     for name, survey in SURVEYS.items():
         config = survey(third_party())
-        steps = solve(config, "method.errors=true", "method.error_samples=10")
+        steps = solve(config, "method.errors=true")
         whole, cut = (
             notes_of(s["validate"])["control"][0]
             for s in (steps, solve(config, "model.max_degree=360"))

@@ -18,6 +18,7 @@ from geoidflow.continuation.sites import X, Y
 from geoidflow.continuation.stencils import order_by_place
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import Floats, Integers
+from geoidflow.numerics.trees import search_tree
 from geoidflow.parallel.chunks import share_among_threads
 from geoidflow.reference.functionals import Kind
 
@@ -77,7 +78,7 @@ def find_blunders(inversion: Inversion, neighbours: Neighbours, threshold: float
         )
         if tested.size == 0:
             continue
-        trees = trees or [KDTree(sites[:, : Y + 1][each], balanced_tree=False) for each in kinds]
+        trees = trees or [search_tree(sites[:, : Y + 1][each]) for each in kinds]
         # The observation's own kind comes first.
         pools = list(zip(kinds, trees, strict=True))
         pools.insert(0, pools.pop(index))

@@ -10,6 +10,7 @@ the solver, but never enter the solution.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from geoidflow.continuation.prior import BAND_POWER, Prior
 from geoidflow.continuation.sites import (
@@ -75,9 +76,10 @@ class Bands(NamedTuple):
 
 def correlation(sites: Floats) -> Floats:
     """Of a smooth field of errors between all sites; close to a Gaussian."""
-    squares = sum(np.subtract.outer(sites[:, axis], sites[:, axis]) ** 2 for axis in (X, Y))
-    near = 1 / (1 + squares / (6 * tuning.CORRELATION_LENGTH**2))
-    return np.asarray(near * near * near)
+    near = cdist(sites[:, [X, Y]], sites[:, [X, Y]], "sqeuclidean")
+    near *= 1 / (6 * tuning.CORRELATION_LENGTH**2)
+    near += 1
+    return np.asarray(1 / (near * near * near))
 
 
 def point_variances(prior: Prior, sites: Floats) -> Floats:

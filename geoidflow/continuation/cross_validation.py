@@ -55,7 +55,7 @@ def cross_validate(done: Adjustment, sets: int) -> dict[int, SetTest]:
     bands = Bands.resembling(estimate.prior.scaled(1 / done.alpha))
     east, north = sites[:, X].copy(), sites[:, Y].copy()
     places = east + 1j * north
-    square = (east // BLOCK * _ROWS + north // BLOCK).astype(np.int64)
+    square = (np.floor(east / BLOCK) * _ROWS + np.floor(north / BLOCK)).astype(np.int64)
 
     def predict(targets: Integers, allowed: Integers) -> Floats:
         centre = places[targets].mean()

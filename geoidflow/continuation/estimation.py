@@ -5,6 +5,7 @@ logarithm settles what the data cannot see. docs/estimator.md derives the model.
 """
 
 import math
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -240,39 +241,46 @@ def _block(typical: _Typical, at: Integers, rank: int) -> likelihood.Block:
     """In units of the sets' rms."""
     residuals, sites, group = typical.residuals[at], typical.sites[at], typical.group[at]
     prior, options, scale = typical.prior, typical.options, typical.power[group] ** -0.5
-    products, (wavenumber, waves) = np.outer(scale, scale), plane_waves(sites, prior.step)
+    wavenumber, waves = plane_waves(sites, prior.step)
+    waves *= scale[:, None]
+    sites[:, STRENGTH] *= scale
 
-    def summed(spectrum: Floats, factor: Floats) -> Floats:
-        scaled = waves[:, spectrum > 0] * np.sqrt(spectrum[spectrum > 0]) * factor[:, None]
+    def summed(spectrum: Floats, columns: Floats) -> Floats:
+        scaled = columns[:, spectrum > 0] * np.sqrt(spectrum[spectrum > 0])
         return scaled @ scaled.T
 
-    signals, width = [], prior.depths.size if options.penalty == "plain" else 1
-    for first in range(0, prior.depths.size, width):
-        part = prior.bands(slice(first, first + width))
-        signals.append(covariance_matrix(Bands.of(part), sites, False) * products)
-        if part.spills.any():
-            spill = part.spectrum(wavenumber) * (1 - prior.above_step(wavenumber))
-            signals[-1] -= summed(spill, scale * sites[:, STRENGTH])
-    is_potential = scale * (residuals.kind == Kind.POTENTIAL)
-    signals.append(prior.constant * np.outer(is_potential, is_potential))
-    for weights in _octaves(prior.step):
-        part = replace(prior, model_variances=prior.model_variances * weights)
-        signals.append(summed(part.model_spectrum(wavenumber), scale))
+    def signals() -> Iterator[Floats]:
+        width = prior.depths.size if options.penalty == "plain" else 1
+        of_bands = waves * typical.sites[at, STRENGTH, None]
+        for first in range(0, prior.depths.size, width):
+            part = prior.bands(slice(first, first + width))
+            matrix = covariance_matrix(Bands.of(part), sites, False)
+            if part.spills.any():
+                spill = part.spectrum(wavenumber) * (1 - prior.above_step(wavenumber))
+                matrix -= summed(spill, of_bands)
+            yield matrix
+        is_potential = scale * (residuals.kind == Kind.POTENTIAL)
+        yield np.outer(prior.constant * is_potential, is_potential)
+        for weights in _octaves(prior.step):
+            part = replace(prior, model_variances=prior.model_variances * weights)
+            yield summed(part.model_spectrum(wavenumber), waves)
 
     member = group == np.arange(typical.power.size)[:, None]
     white, shared = TerrainErrors.typical().at_stations(residuals)
     offsets, stated = member * residuals.offset_sigma * scale, (residuals.sigma * scale) ** 2
     if rank:  # the first block has seen the long waves, so the others' means must not count again
         offsets = np.vstack([offsets, _FREE_MEAN * member])
-    fixed = offsets.T @ offsets + _LEAST_NOISE * np.eye(at.size)
-    of_lines = sites[:, [BIAS, DRIFT]] * scale[:, None]
-    fixed += of_lines @ of_lines.T * np.equal.outer(residuals.line, residuals.line)
+    fixed = offsets.T @ offsets
+    if (of_lines := sites[:, [BIAS, DRIFT]] * scale[:, None]).any():
+        fixed += of_lines @ of_lines.T * np.equal.outer(residuals.line, residuals.line)
+    fixed[np.diag_indices_from(fixed)] += _LEAST_NOISE + stated * (not options.variance_components)
     noises = np.vstack([member * stated, member * tuning.FURTHER_NOISE, (white * scale) ** 2])
-    if not options.variance_components:
-        fixed, noises = fixed + np.diag(stated), 0 * noises
-    near, scale = covariance.correlation(sites), scale * options.correlated_errors
-    offset, field = member * typical.sigma[:, None, group] * scale
-    patterns = np.vstack([offset, field, shared * scale])
+    noises *= options.variance_components
+    of_shared = scale * options.correlated_errors
+    offset, field = member * typical.sigma[:, None, group] * of_shared
+    patterns = np.vstack([offset, field, shared * of_shared])
     uniform = np.r_[np.repeat([1.0, 0.0], len(member)), uniform_shares()]
-    values = residuals.value * typical.power[group] ** -0.5
-    return likelihood.Block.of(values, fixed, signals, noises, (patterns, uniform, near))
+    values = residuals.value * scale
+    return likelihood.Block.of(
+        values, fixed, signals(), noises, (patterns, uniform, covariance.correlation(sites))
+    )

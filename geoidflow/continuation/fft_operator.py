@@ -25,6 +25,7 @@ from geoidflow.reference.functionals import Weights
 
 Spectrum: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
+_MANY_CELLS = 600_000
 _NUDGE = 0.005  # cells to either side, for the splines' horizontal derivative
 _FOR_CURVATURE = 3  # more levels, so that a second derivative holds too
 
@@ -74,6 +75,11 @@ class PlaneGrid:
         """Which points lie far enough inside for the splines."""
         column, row = (image.x - self.west) / self.cell, (image.y - self.south) / self.cell
         return (column >= 1) & (column < self.columns - 2) & (row >= 1) & (row < self.rows - 2)
+
+    @property
+    def threads(self) -> int:
+        """For a transform. On a small grid, waking a thread takes longer than its share."""
+        return worker_count() if self.rows * self.columns > _MANY_CELLS else 1
 
     @property
     def area(self) -> float:
@@ -129,7 +135,7 @@ class FftOperator:
 
     def forward(self, coefficients: Spectrum) -> Floats:
         """The functionals of the field with these coefficients."""
-        options = {"norm": "forward", "overwrite_x": True, "workers": worker_count()}
+        options = {"norm": "forward", "overwrite_x": True, "workers": self.grid.threads}
         levels = np.empty(self._stencils.shape, self._responses[0].dtype)
         for level, response in zip(levels, self._responses, strict=True):
             rows = scipy.fft.ifft(response * coefficients, axis=0, **options)[self._rows]
@@ -138,7 +144,7 @@ class FftOperator:
 
     def adjoint(self, values: Floats) -> Spectrum:
         """Σ_i values_i × the conjugate response of point i to each wave."""
-        levels, workers = self._stencils.scatter(values), worker_count()
+        levels, workers = self._stencils.scatter(values), self.grid.threads
         total = np.zeros(self.grid.wavenumber.shape, np.result_type(levels, np.complex64))
         for level, response in zip(levels, self._responses, strict=True):
             padded = np.zeros_like(total)

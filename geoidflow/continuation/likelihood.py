@@ -14,7 +14,7 @@ from geoidflow.numerics.compiled import compiled_inner, compiled_part
 from geoidflow.numerics.lanes import LANES, Lanes, load, store, total
 
 _SHORT = 20 * LANES
-_ROUGH_GAIN, _LEAST_GAIN = 2.0, 0.05  # in the log-likelihood, that a further step must promise
+_ROUGH_GAIN, _LEAST_GAIN = 2.0, 0.2  # in the log-likelihood, that the last step promises
 _TRIANGLE = np.tri(LANES) - np.eye(LANES) / 2
 
 
@@ -99,9 +99,9 @@ def _descend(
         held = 1e9 * ((logarithms >= most - 1e-6) & (slope < 0))
         step = -np.linalg.solve(curvature + np.diag(np.abs(slope) / 2 + damping + held), slope)
         step *= min(1.0, 3 / np.abs(step).max(initial=1e-9))
-        if -slope @ step < gain:
-            break
-        step = np.minimum(step, most - logarithms)
+        promised, step = -slope @ step, np.minimum(step, most - logarithms)
+        if promised < gain:  # so close, the step needs no trial
+            return logarithms + step
         trial = evaluate(logarithms + step)
         if trial[0] < least:
             logarithms, (least, slope, curvature), damping = logarithms + step, trial, damping / 4

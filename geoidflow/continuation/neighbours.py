@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geoidflow.continuation.stencils import order_by_place
 from geoidflow.numerics.arrays import Floats, Integers
+from geoidflow.numerics.trees import search_tree
 from geoidflow.parallel.chunks import share_among_threads
 
 _COUNT = 11
@@ -37,7 +37,7 @@ class Neighbours:
 
 
 def _look_up(places: Floats, own: Integers, members: Integers) -> None:
-    tree = KDTree(places[own], balanced_tree=False, compact_nodes=False)
+    tree = search_tree(places[own])
     count = min(_COUNT, own.size - 1)
 
     def fill(first: int) -> None:

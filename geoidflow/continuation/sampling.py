@@ -1,10 +1,10 @@
 """Choose the blocks of observations whose likelihood stands for that of the whole survey."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import Floats, Integers
+from geoidflow.numerics.trees import search_tree
 
 _LOCAL_BLOCKS = ((3, 300, 8), (8, 130, 1))  # how many, their size, and one in how many stations
 _ROUGH = (0.85, 0.9, 0.95, 0.98, 0.99, 0.995)  # quantiles: each class above gets a block
@@ -35,7 +35,7 @@ def choose_blocks(
     for number, size, thinning in _LOCAL_BLOCKS:
         if count < 2 * size * thinning:
             continue
-        tree, centres = KDTree(places[: count // thinning]), [*range(first, first + number)]
+        tree, centres = search_tree(places[: count // thinning]), [*range(first, first + number)]
         if thinning == 1:
             centres += [
                 *rough,

@@ -8,16 +8,16 @@ stations, any noise level and any mix of gravity and potential.
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from geoidflow.continuation.covariance import Bands, conditional_rows
 from geoidflow.continuation.sites import X, Y
 from geoidflow.continuation.stencils import order_by_place
 from geoidflow.numerics.arrays import Floats, Integers
 from geoidflow.numerics.compiled import compiled_inner
+from geoidflow.numerics.trees import search_tree
 from geoidflow.parallel.chunks import share_among_threads
 
-_NEIGHBOURS = 15
+_NEIGHBOURS = 15  # an odd number; 11 take a quarter more iterations in the Alps
 _SPARE = 5  # more are looked up, since some of the nearest come later
 _BATCH = 4096  # sites to a thread at a time
 
@@ -60,7 +60,7 @@ def nearest_predecessors(sites: Floats) -> Integers:
 
     def look_up(span: tuple[int, int]) -> None:
         rows = np.flatnonzero((order >= span[0]) & (order < span[1]))
-        tree = KDTree(places[: span[1]], balanced_tree=False, compact_nodes=False)
+        tree = search_tree(places[: span[1]])
         for batch in np.array_split(rows, rows.size // (4 * _BATCH) + 1):
             wanted = range(1, min(_NEIGHBOURS + _SPARE, span[1]) + 1)
             _keep_earlier(tree.query(places[order[batch]], wanted)[1], batch, members)

@@ -18,6 +18,7 @@ from geoidflow.continuation.prior import Prior
 from geoidflow.continuation.sites import COLUMNS, OFFSET, STRENGTH, X, Y, Z, set_functionals
 from geoidflow.continuation.system import Rows, Targets
 from geoidflow.numerics.arrays import Booleans, Floats
+from geoidflow.numerics.trees import search_tree
 from geoidflow.parallel.chunks import share_among_threads
 
 # The short bands' potential is at most this share of the smaller errors. Splitting then overstates
@@ -53,7 +54,7 @@ def split_variances(
         system = _coarse_system(rows, prior, is_long, grid, options, asked[0])
     totals = system.sampled_variances(asked, options.error_samples)
     if not is_long.all():
-        tree = KDTree(rows.sites[:, [X, Y]], balanced_tree=False, compact_nodes=False)
+        tree = search_tree(rows.sites[:, [X, Y]])
         for total, targets in zip(totals, asked, strict=True):
             total += _from_nearest(rows, tree, prior.bands(~is_long), targets)
     return totals

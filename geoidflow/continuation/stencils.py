@@ -63,7 +63,7 @@ class Stencils:
 def order_by_place(places: Floats) -> Integers:
     """Of points in a plane, such that those of a few hundred in a row lie close together."""
     block = max(np.ptp(places, axis=0).max(), 1.0) * np.sqrt(_POINTS / len(places))
-    return _order_in_blocks(*(places // block).astype(np.int64).T)
+    return _order_in_blocks(*np.floor(places / block).astype(np.int64).T)
 
 
 def _order_in_blocks(column: Integers, row: Integers) -> Integers:

@@ -11,7 +11,6 @@ from geoidflow.continuation.kelvin import Image
 from geoidflow.continuation.prior import BAND_POWER, Prior, high_pass
 from geoidflow.continuation.stencils import Reals
 from geoidflow.numerics.arrays import MEAN_RADIUS, Booleans, Floats, Integers
-from geoidflow.parallel.chunks import worker_count
 from geoidflow.reference.functionals import Weights
 
 _CELLS_PER_WAVE = 6  # at the step, where the splines are then good to 0.2%
@@ -69,7 +68,7 @@ class WaveField:
 
     def covariance(self, spectrum: Spectrum) -> Spectrum:
         """The coefficients' covariance times a spectrum."""
-        total, workers = np.zeros_like(spectrum), worker_count()
+        total, workers = np.zeros_like(spectrum), self.grid.threads
         for waves, amplitudes, power, shape in self.sheets:
             part = amplitudes * spectrum[waves]
             if power is not None:

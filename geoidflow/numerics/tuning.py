@@ -9,70 +9,73 @@ from geoidflow.numerics.arrays import MGAL
 
 # The prior
 
-# The highest degree of the step: up to about here models hold observed gravity. Halved 10/9/4,
-# doubled 0/11/4.
+# The highest degree of the step: up to about here models hold observed gravity. Halved 7/3/25,
+# doubled 0/4/16.
 MODEL_DEGREE = 360
 
-# Up to about here satellites determine a model, and its errors are well known. Halved 0/2/0,
+# Up to about here satellites determine a model, and its errors are well known. Halved 0/0/0,
 # doubled 0/1/0.
 SATELLITE_DEGREE = 180
 
-# The share of the degrees below the step over which the bands take over. Halved 0/1/0, doubled
-# 1/4/0.
+# The share of the degrees below the step over which the bands take over. Halved 0/0/3, doubled
+# 0/1/2.
 STEP_WIDTH = 0.2
 
-# Typical bands lose power when they are shallower than this. Halved 0/0/0, doubled 0/1/1.
+# Typical bands lose power when they are shallower than this. Halved 0/0/0, doubled 0/0/2.
 SOURCE_DEPTH = 16e3
 
-# Over which the residuals' size is averaged. Halved 1/6/2, doubled 1/6/1.
+# Over which the residuals' size is averaged. Halved 1/3/2, doubled 0/3/3.
 STRENGTH_LENGTH = 30e3
 
-# Of the signal in a quiet place, as a share of the mean. Halved 0/1/0, doubled 0/3/0.
+# Of the signal in a quiet place, as a share of the mean. Halved 0/0/0, doubled 0/1/0.
 LEAST_STRENGTH = 0.3
 
-# Of the default resolution: shorter waves hardly move the geoid. Halved 0/17/2, doubled 0/11/5.
+# Of the default resolution: shorter waves hardly move the geoid. Halved 0/10/1, doubled 0/6/9.
 FINEST_CELL = 1200.0
 
-# Of the default resolution, where stations are sparse. Halved 1/0/0, doubled 0/0/0.
+# Of the default resolution, where stations are sparse. Halved 0/0/0, doubled 0/0/0.
 COARSEST_CELL = 3000.0
 
 # The typical variance of the potential's mean, over the mean square of the observed potentials.
+# Halved 0/0/0, doubled 0/0/0.
 CONSTANT_SHARE = 0.3
 
 # The estimate
 
-# The standard deviation of the logarithm of a variance factor. Halved 0/20/5, doubled 0/1/3.
+# The standard deviation of the logarithm of a variance factor. Halved 0/21/5, doubled 0/1/3.
 PULL = 2.5
 
-# The same for the model's errors at the satellites' degrees. Halved 0/2/0, doubled 0/2/0.
+# The same for the model's errors at the satellites' degrees. Halved 0/1/0, doubled 0/1/0.
 MODEL_PULL = 1.0
 
-# The same for a shared error of the DEM, over its independent one. Halved 1/21/21, doubled 1/9/7.
+# The same for a shared error of the DEM, over its independent one. Halved 1/8/13, doubled 1/4/9.
 SHARE_PULL = 1.5
 
-# Stations from which the long waves are estimated. Halved 1/8/19, doubled 1/6/0.
+# Stations from which the long waves are estimated. Halved 0/5/21, doubled 0/5/0.
 WIDE_BLOCK = 800
 
 # The errors of the observations
 
-# Typical beyond the stated noise, as a share of a set's mean square.
+# Typical beyond the stated noise, as a share of a set's mean square. Halved 0/0/0, doubled 0/0/0.
 FURTHER_NOISE = 0.001
 
-# Of the smooth errors that stations share. Halved 4/22/22, doubled 5/43/16.
+# Of the smooth errors that stations share. Halved 2/20/3, doubled 3/42/3.
 CORRELATION_LENGTH = 25e3
 
-# Of the variance of the density's error, the part that differs from place to place.
+# Of the variance of the density's error, the part that differs from place to place. Halved 0/0/1,
+# doubled 0/1/1.
 VARYING_DENSITY_SHARE = 0.5
 
 # The same for the factors on the DEM's patterns, since one way of making a DEM spoils it alike all
-# over. At 0.5 the Earth of masses with an averaged DEM is 4 to 8 mm worse.
+# over. At 0.5 the Earth of masses with an averaged DEM is 4 to 8 mm worse. Halved 1/6/2, doubled
+# 2/9/5.
 VARYING_DEM_SHARE = 0.05
 
-# A set's typical constant error, over its stated sigma. Halved 0/4/0, doubled 0/2/0.
+# A set's typical constant error, over its stated sigma. Halved 0/3/0, doubled 0/1/0.
 OFFSET_SHARE = 0.5
 
 # A set's typical smooth error, likewise. At 0.5 one Earth of masses of three loses 6 mm. Halved
-# 0/0/0, doubled 0/0/0.
+# 0/0/0, doubled 0/1/0.
 FIELD_SHARE = 0.1
 
 # Of the stated noise that gridded values do not show, the part that they share. Auvergne's long
@@ -80,17 +83,17 @@ FIELD_SHARE = 0.1
 # 0/0/0.
 SMOOTHED_SHARE = 0.5
 
-# Typical and relative. Halved 2/4/2, doubled 2/19/2.
+# Typical and relative. Halved 1/1/5, doubled 1/18/4.
 DENSITY_ERROR = 0.03
 
-# Common rocks lie within this share of 2670 kg/m³. Halved 0/0/0, doubled 0/1/0.
+# Common rocks lie within this share of 2670 kg/m³. Halved 0/0/1, doubled 0/0/0.
 MOST_DENSITY_ERROR = 0.1
 
-# Typical, in terrain corrections of the DEM's finest relief. Averaged Alps give 1. Halved 2/20/3,
-# doubled 2/3/3.
+# Typical, in terrain corrections of the DEM's finest relief. Averaged Alps give 1. Halved 1/22/4,
+# doubled 1/1/5.
 MISSED_CORRECTION = 1.0
 
-# Typical, as a share of the stations' distance from the DEM. Halved 0/0/0, doubled 0/20/0.
+# Typical, as a share of the stations' distance from the DEM. Halved 0/0/1, doubled 0/21/1.
 DEM_ERROR = 0.1
 
 # Turns the gravity of unresolved relief into potential: a third of a cell of 1'. It sizes the noise
@@ -108,33 +111,33 @@ CORRECTION_REACH = 17.0
 # The terrain
 
 # The share of the model's degree over which the residual terrain fades in. Halved 0/1/2, doubled
-# 1/1/4.
+# 0/1/4.
 BODY_TAPER = 0.2
 
 # A station this close to the DEM stands on it: its height is often known no better, and being just
-# inside a prism would cost 0.2 mGal a metre. Halved 1/0/0, doubled 1/1/2.
+# inside a prism would cost 0.2 mGal a metre. Halved 0/0/0, doubled 1/0/1.
 CONTACT = 2.0
 
-# Within which the relief is local. Halved 4/0/67, doubled 4/0/33.
+# Within which the relief is local. Halved 3/0/54, doubled 3/0/22.
 RELIEF_RADIUS = 5000.0
 
-# Of a plate's attraction, by which the terrain model may be off between neighbours. Halved 0/0/6,
-# doubled 0/0/6.
+# Of a plate's attraction, by which the terrain model may be off between neighbours. Halved 0/1/8,
+# doubled 0/0/8.
 RELIEF_SHARE = 0.3
 
 # The tie of the DEM
 
-# The shortest over which the DEM is raised. Halved 0/8/4, doubled 0/38/5.
+# The shortest over which the DEM is raised. Halved 0/21/8, doubled 0/46/13.
 TIE_LENGTH = 2500.0
 
-# Stations that tell a broad difference from a narrow one. Halved 0/20/1, doubled 0/37/0.
+# Stations that tell a broad difference from a narrow one. Halved 0/20/1, doubled 0/48/0.
 TIE_NEIGHBOURS = 8
 
 # By how many times their scatter stations may be off a good DEM. In the averaged Alps they are off
-# by a quarter of it. Halved 6/50/3, doubled 0/115/0.
+# by a quarter of it. Halved 8/75/5, doubled 0/160/0.
 VALLEY_BIAS = 1.0
 
-# By how much a station may be off any DEM. Halved 0/1/0, doubled 0/3/0.
+# By how much a station may be off any DEM. Halved 0/1/0, doubled 0/4/0.
 HEIGHT_SLACK = 5.0
 
 # The share of the misfit that a shift must explain; from twice that it counts in full. Halved
@@ -158,15 +161,15 @@ HIDING_PLACE = 8000.0
 # doubled 0/0/0.
 UNSEEN_POTENTIAL = 0.3
 
-# Of the relief's attraction, or of the scatter among the six nearest values. Halved 0/1/0, doubled
-# 0/2/2.
+# Of the relief's attraction, or of the scatter among the six nearest values. Halved 0/0/0, doubled
+# 0/2/3.
 UNSEEN_SHARE = 0.15
 
-# The share of that scatter grows with the distance over this. Halved 0/2/0, doubled 0/0/0.
+# The share of that scatter grows with the distance over this. Halved 0/1/0, doubled 0/0/0.
 ANOMALY_WIDTH = 25e3
 
 # The largest whose flanks can hide between stations. Halved 0/0/0, doubled 0/0/0.
 NARROW_ANOMALY = 50 * MGAL
 
-# Nearest neighbours, whose own misfit sets the local scale. Halved 0/2/0, doubled 0/3/0.
+# Nearest neighbours, whose own misfit sets the local scale. Halved 0/1/0, doubled 0/2/0.
 JUDGES = 12

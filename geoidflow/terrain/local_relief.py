@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 import xarray as xr
-from scipy.spatial import KDTree
 
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import (
@@ -23,6 +22,7 @@ from geoidflow.numerics.arrays import (
     lexical_order,
     plate_attraction,
 )
+from geoidflow.numerics.trees import search_tree
 from geoidflow.parallel.chunks import point_batches, share_among_threads
 from geoidflow.reference.grids import grid_steps, sample_grid
 from geoidflow.terrain.body import TerrainBody
@@ -122,7 +122,7 @@ def relief_effect(positions: Floats, relief: Relief, residual: Floats) -> tuple[
         return np.zeros(3), np.zeros(residual.size)
     order = lexical_order((residual, *positions.T))  # the same pairs however the file is sorted
     sample = order[:: max(order.size // _MOST_PAIRS, 1)]
-    near = order[KDTree(positions[order], balanced_tree=False).query(positions[sample], 5)[1]]
+    near = order[search_tree(positions[order]).query(positions[sample], 5)[1]]
     design = terms[sample] - terms[near[:, 1:]].mean(axis=1)
     values = residual[sample] - residual[near[:, 1:]].mean(axis=1)
     shares = np.zeros(3)
@@ -140,14 +140,14 @@ def dem_misfit(
 ) -> Floats:
     """How far the stations around each one are from the DEM; zero for those that do not count."""
     misfit, members = np.zeros(lon.size), np.flatnonzero(counts)
-    if not members.size:
+    if not unresolved[members].any():
         return misfit
     # In strips of a tenth of a degree, so that the tree and each search in it stay in the cache.
     members = members[
         lexical_order([lat[members], 1e3 * np.rint(10 * lat[members]) + lon[members]])
     ]
     positions = body.ellipsoid.cartesian(lon[members], lat[members], 0.0)
-    tree = KDTree(positions, balanced_tree=False, compact_nodes=False)
+    tree = search_tree(positions)
     wanted, size = range(1, min(12, members.size) + 1), np.abs(unresolved[members])
 
     def fill(batch: slice) -> None:

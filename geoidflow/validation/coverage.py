@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.ndimage
-from scipy.spatial import KDTree
 
 from geoidflow.numerics.arrays import MEAN_RADIUS, Booleans, Floats
+from geoidflow.numerics.trees import search_tree
 from geoidflow.reference.ellipsoid import GRS80
 from geoidflow.reference.window import Window
 
@@ -48,7 +48,7 @@ def find_voids(window: Window, asked: Booleans, lon: Floats, lat: Floats) -> Voi
     east, north = cell_centres(window)
     if not asked.any():
         return Voids(_REACH_LIMITS[1], 0.0, 0.0, 0.0, [])
-    tree, distance = KDTree(GRS80.cartesian(lon, lat, 0.0)), np.zeros(asked.shape)
+    tree, distance = search_tree(GRS80.cartesian(lon, lat, 0.0)), np.zeros(asked.shape)
     distance[asked] = tree.query(GRS80.cartesian(east[asked], north[asked], 0.0))[0]
     reach = float(np.clip(round(_REACH * np.median(distance[asked]), -3), *_REACH_LIMITS))
     cell = np.radians(east[0, 1] - east[0, 0]) * np.radians(north[1, 0] - north[0, 0])
