@@ -19,7 +19,8 @@ COLUMNS = TERRAIN + 4
 
 def uniform_shares() -> Floats:
     """Of the variance of the factor on each pattern of the terrain, the part that never varies."""
-    return np.array([1 - tuning.VARYING_DENSITY_SHARE, *[1 - tuning.VARYING_DEM_SHARE] * 3])
+    of_either_sign, of_one = 1 - tuning.VARYING_SHARE, 1 - tuning.VARYING_BIAS_SHARE
+    return np.array([of_either_sign, of_one, of_one, of_either_sign])
 
 
 def site_table(residuals: Residuals, image: Image, weights: Weights, floor: float) -> Floats:

@@ -57,7 +57,7 @@ class TerrainErrors(NamedTuple):
         ``density_bias`` is the share of the relief that was taken from the stations beforehand,
         which is the uniform part of the density's error.
         """
-        density = math.hypot(self.shared[0] * math.sqrt(tuning.VARYING_DENSITY_SHARE), density_bias)
+        density = math.hypot(self.shared[0] * math.sqrt(tuning.VARYING_SHARE), density_bias)
         unresolved = self.white**2 @ _patterns(residuals)[1:] ** 2 * tuning.UNRESTORED_LENGTH**2
         of_density = (density * residuals.roughness * tuning.RELIEF_RADIUS / 2) ** 2
         nearby = SmoothMap.of(

@@ -62,14 +62,13 @@ FURTHER_NOISE = 0.001
 # Of the smooth errors that stations share. Halved 2/20/3, doubled 3/42/3.
 CORRELATION_LENGTH = 25e3
 
-# Of the variance of the density's error, the part that differs from place to place. Halved 0/0/1,
-# doubled 0/1/1.
-VARYING_DENSITY_SHARE = 0.5
+# Of the variance of the density's error and of the DEM's, which have either sign, the part that
+# differs from place to place.
+VARYING_SHARE = 0.5
 
-# The same for the factors on the DEM's patterns, since one way of making a DEM spoils it alike all
-# over. At 0.5 the Earth of masses with an averaged DEM is 4 to 8 mm worse. Halved 1/6/2, doubled
-# 2/9/5.
-VARYING_DEM_SHARE = 0.05
+# The same for the errors from valleys and from averaged relief, which have one sign all over. At
+# 0.5 the Earth of masses with an averaged DEM is 4 to 8 mm worse.
+VARYING_BIAS_SHARE = 0.05
 
 # A set's typical constant error, over its stated sigma. Halved 0/3/0, doubled 0/1/0.
 OFFSET_SHARE = 0.5
