@@ -3,18 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from geoidflow.continuation.alpha import AlphaChoice, choose_alpha
+from geoidflow.continuation.alpha import AlphaChoice, choose_alpha, likely_alpha
 from geoidflow.continuation.averaging import cell_means
 from geoidflow.continuation.blunder_runs import find_runs
 from geoidflow.continuation.blunders import Blunders, find_blunders
 from geoidflow.continuation.inversion import Inversion
 from geoidflow.continuation.neighbours import Neighbours
-from geoidflow.continuation.options import Options
+from geoidflow.continuation.options import AlphaRule, Options
 from geoidflow.continuation.residuals import Residuals
 from geoidflow.continuation.system import Fit, Targets
 from geoidflow.numerics.arrays import Floats, Integers
+from geoidflow.parallel.chunks import helping_thread, single_threaded_blas
 
 _MOST_ROUNDS = 5
 _UNMASKING = 0.7  # a noise variance that falls below this share may have hidden more blunders
@@ -40,17 +40,13 @@ class Adjustment:
 def adjust(residuals: Residuals, targets: Targets, options: Options) -> Adjustment:
     """Solve for T around the targets."""
     # One BLAS thread: a dot product split over threads would round differently.
-    with threadpool_limits(1, user_api="blas"):
+    with single_threaded_blas():
         inversion, used, blunders = _screened(residuals, targets, options)
         row: Integers = np.arange(used.size)
         if options.averaging:
             means, row = cell_means(inversion.residuals, options.averaging)
             inversion = Inversion(means, targets, options)
-        choice, alpha = None, options.alpha
-        if isinstance(alpha, str):
-            choice = choose_alpha(inversion, alpha)
-            alpha = choice.alpha
-        fit = inversion.solve(alpha)
+        fit, alpha, choice = _solved(inversion, options.alpha)
     misfit, noise = np.empty(len(residuals)), np.empty(len(residuals))
     misfit[blunders.members], noise[blunders.members] = (
         blunders.size,
@@ -58,6 +54,19 @@ def adjust(residuals: Residuals, targets: Targets, options: Options) -> Adjustme
     )
     misfit[used], noise[used] = fit.misfit[row], np.sqrt(inversion.estimate.noise[row])
     return Adjustment(inversion, fit, alpha, choice, misfit, noise, blunders)
+
+
+def _solved(
+    inversion: Inversion, alpha: AlphaRule | float
+) -> tuple[Fit, float, AlphaChoice | None]:
+    if not isinstance(alpha, str):
+        return inversion.solve(alpha), alpha, None
+    if alpha != "auto":
+        choice = choose_alpha(inversion, alpha)
+        return inversion.solve(choice.alpha), choice.alpha, choice
+    with helping_thread() as start:  # this rule's curve is only shown
+        curve, likely = start(likely_alpha, inversion.estimate), inversion.estimate.alpha
+        return inversion.solve(likely), likely, curve()
 
 
 def _screened(

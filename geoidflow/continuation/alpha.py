@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoidflow.continuation.estimation import likelihood_curve
+from geoidflow.continuation.estimation import Estimate, likelihood_curve
 from geoidflow.continuation.inversion import Inversion
 from geoidflow.continuation.options import AlphaRule
 from geoidflow.continuation.system import System
@@ -39,15 +39,19 @@ class AlphaChoice:
         return _LABELS[self.rule]
 
 
+def likely_alpha(estimate: Estimate) -> AlphaChoice:
+    """The estimate's own alpha, with the likelihood around it."""
+    costs = likelihood_curve(estimate, 10**-_SHOWN)
+    finite = np.isfinite(costs)
+    alphas = estimate.alpha * 10 ** _SHOWN[finite]
+    return AlphaChoice("auto", estimate.alpha, alphas, costs[finite] - costs.min())
+
+
 def choose_alpha(inversion: Inversion, rule: AlphaRule) -> AlphaChoice:
     """The alpha of the least value, or for the L-curve that of the sharpest bend."""
-    likely = inversion.estimate.alpha
-    if rule == "auto":
-        costs = likelihood_curve(inversion.estimate, 10**-_SHOWN)
-        finite = np.isfinite(costs)
-        return AlphaChoice(rule, likely, likely * 10 ** _SHOWN[finite], costs[finite] - costs.min())
     from scipy.interpolate import CubicSpline  # slow to import, and rarely needed
 
+    likely = inversion.estimate.alpha
     system, logarithms = inversion.system, math.log(likely) + math.log(10) * _SEARCHED
     # The unknown truth in the bias (2.25) is stood in for by the most likely solution.
     pilot = system.multipliers(system.rows.value, likely) / likely if rule == "mse" else None

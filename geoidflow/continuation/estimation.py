@@ -164,9 +164,7 @@ def likelihood_curve(estimate: Estimate, scales: Floats) -> Floats:
     logarithms = np.log(np.concatenate(estimate.factors))
     is_signal = np.arange(logarithms.size) < len(estimate.blocks[0].signals)
     trials = [logarithms + np.log(scale) * is_signal for scale in scales]
-    with ThreadPoolExecutor(worker_count()) as pool:
-        cost = partial(likelihood.cost, estimate.blocks, estimate.pull)
-        return np.array(list(pool.map(cost, trials)))
+    return np.array([likelihood.cost(estimate.blocks, estimate.pull, trial) for trial in trials])
 
 
 def _typical(

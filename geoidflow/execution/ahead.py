@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 
-import numpy as np
-
 from geoidflow.config.run import Config
 from geoidflow.errors import TransientError
 from geoidflow.execution.run import Run, starting_run
@@ -30,7 +28,10 @@ def running_ahead(config: Config, out: Path, force: bool) -> Iterator[None]:
             for step in planned_steps(config):
                 if step.stage is Stage.READ:
                     run.checkpoint(step)
-            _load_kernels(config)
+            if any(done.status == "computed" for done in run.done.values()):
+                from geoidflow.execution.rehearsal import rehearse  # a cached run needs no kernel
+
+                rehearse(config)
         yield
 
 
@@ -48,14 +49,3 @@ def _load_code(config: Config) -> None:
     for name in ("dask.array", "netCDF4", "geoidflow.publishing.outputs"):
         import_module(name)
     package_versions()
-
-
-def _load_kernels(config: Config) -> None:
-    """On a first run, a tiny problem compiles the terrain's kernels while the database is made."""
-    from geoidflow.reference.ellipsoid import GRS80
-    from geoidflow.reference.grids import make_grid
-    from geoidflow.terrain.body import residual_terrain
-    from geoidflow.terrain.effects import newton_effect
-
-    if config.terrain is not None:
-        newton_effect(residual_terrain(make_grid(np.eye(2), [0, 1], [0, 1]), GRS80, 2), 0, 0, 0)

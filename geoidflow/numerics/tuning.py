@@ -78,7 +78,7 @@ OFFSET_SHARE = 0.5
 FIELD_SHARE = 0.1
 
 # Of the stated noise that gridded values do not show, the part that they share. Auvergne's long
-# waves then differ from GOCE's by 8 mm; halved by 15, and doubled by 12. Halved 0/0/0, doubled
+# waves then differ from GOCE's by 13 mm; halved by 17, and doubled by 19. Halved 0/0/0, doubled
 # 0/0/0.
 SMOOTHED_SHARE = 0.5
 
