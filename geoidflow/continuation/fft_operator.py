@@ -26,6 +26,7 @@ from geoidflow.reference.functionals import Weights
 Spectrum: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
 _MANY_CELLS = 600_000
+_MOST_POINTS = 400_000  # that are evaluated at a time
 _NUDGE = 0.005  # cells to either side, for the splines' horizontal derivative
 _FOR_CURVATURE = 3  # more levels, so that a second derivative holds too
 
@@ -172,17 +173,23 @@ class PlaneWaves:
 
     def potential(self, _positions: Floats, image: Image) -> Floats:
         """T at points."""
-        share = self.grid.holds(image).astype(float)
-        for axis, edges in ((image.x, self.core[:2]), (image.y, self.core[2:])):
-            low, high = (np.sin(np.pi / 2 * np.clip((axis - e) / self.blend, -1, 1)) for e in edges)
-            share *= (low - high) / 2
-        if (at := np.flatnonzero(share)).size:
-            weights = (share[at], np.zeros(at.size))
-            operator = FftOperator(
-                self.grid, self.floor, self.depth, image.take(at), weights, _FOR_CURVATURE
-            )
-            share[at] = operator.forward(self.coefficients)
-        return share
+        (west, east, south, north), result = self.core, np.zeros(image.x.size)
+        near = np.flatnonzero((image.x > west - self.blend) & (image.x < east + self.blend))
+        near = near[(image.y[near] > south - self.blend) & (image.y[near] < north + self.blend)]
+        for batch in np.array_split(near, near.size // _MOST_POINTS + 1):
+            points = image.take(at := batch[self.grid.holds(image.take(batch))])
+            if not at.size:
+                continue
+            share = np.ones(at.size)
+            for axis, edges in ((points.x, self.core[:2]), (points.y, self.core[2:])):
+                low, high = (
+                    np.sin(np.pi / 2 * np.clip((axis - e) / self.blend, -1, 1)) for e in edges
+                )
+                share *= (low - high) / 2
+            place = (self.grid, self.floor, self.depth, points)
+            operator = FftOperator(*place, (share, 0 * share), _FOR_CURVATURE)
+            result[at] = operator.forward(self.coefficients)
+        return result
 
 
 def _with_differences(

@@ -11,11 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geoidflow.numerics.arrays import Floats, Integers
-from geoidflow.parallel.chunks import share_among_threads
+from geoidflow.parallel.chunks import point_batches, share_among_threads
 from geoidflow.reference.ellipsoid import Ellipsoid, local_axes
 from geoidflow.reference.functionals import Weights
-
-_STRIP = 32_768  # points that stay in the cache
 
 
 class Image(NamedTuple):
@@ -62,12 +60,12 @@ class KelvinFrame:
         points = np.broadcast_arrays(lon, lat, height)
         image = np.empty((len(Image._fields), *points[0].shape))
 
-        def fill(first: int) -> None:
-            lon, lat, height = (axis[first : first + _STRIP] for axis in points)
+        def fill(batch: slice) -> None:
+            lon, lat, height = (axis[batch] for axis in points)
             positions, up = self.ellipsoid.cartesian(lon, lat, height), local_axes(lon, lat)[2]
-            image[:, first : first + _STRIP] = self.image_of(positions, up)
+            image[:, batch] = self.image_of(positions, up)
 
-        share_among_threads(fill, range(0, len(points[0]), _STRIP))
+        share_among_threads(fill, point_batches(len(points[0])))
         return Image(*image)
 
     def turned(self, lon: Floats, lat: Floats, weights: Weights) -> Weights:

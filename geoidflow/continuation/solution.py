@@ -10,10 +10,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geoidflow.continuation.fft_operator import PlaneGrid, PlaneWaves
-from geoidflow.continuation.kelvin import KelvinFrame
+from geoidflow.continuation.kelvin import Image, KelvinFrame
 from geoidflow.continuation.kernel import Boundary, BoundaryValues
 from geoidflow.errors import InputError
 from geoidflow.numerics.arrays import Floats, flat_floats
+from geoidflow.parallel.chunks import point_batches
 from geoidflow.reference.ellipsoid import Ellipsoid, local_axes
 from geoidflow.reference.functionals import WEIGHTS, Functional
 
@@ -55,9 +56,14 @@ class Solution:
         for derivative, weight in WEIGHTS[functional](self.frame.ellipsoid, lat, height).items():
             for steps, factor in _DIFFERENCES[derivative].items():
                 factors[steps] = factors.get(steps, 0) + factor * weight
-        centres, axes = self.frame.ellipsoid.cartesian(lon, lat, height), local_axes(lon, lat)
-        positions = np.vstack([centres + _STEP * np.tensordot(steps, axes, 1) for steps in factors])
-        image = self.frame.image_of(positions, np.zeros(3))
+        positions = self.frame.ellipsoid.cartesian(lon, lat, height)
+        if any(map(any, factors)):
+            axes = np.array(local_axes(lon, lat))
+            positions = np.vstack([positions + _STEP * np.tensordot(at, axes, 1) for at in factors])
+        strips = (
+            self.frame.image_of(positions[at], np.zeros(3)) for at in point_batches(len(positions))
+        )
+        image = Image(*np.hstack([*strips]))
         if height.min() < self.floor - _DEEPEST:
             raise InputError(f"A point at {height.min():.0f} m lies too far below the stations.")
         total = np.zeros(len(positions))

@@ -33,6 +33,7 @@ from geoidflow.parallel.chunks import map_items
 
 _COARSENING = 3  # fine cells to a coarse one, at least
 _MOST_COARSE_CELLS = 1_000_000
+_MOST_MEANS = 300_000  # as far as the coarse cells allow, since one process solves for them all
 _CELLS_PER_DEPTH = 3.6  # a band at least this deep is solved on the coarse grid
 _REACH = 10.0  # coarse cells from a tile's core to the last station that it uses
 _SETTLED = 16.0  # a band this many coarse cells deep needs little more from the tiles
@@ -86,7 +87,9 @@ class Tiles:
 
     def _long_waves(self) -> tuple[list[PlaneWaves], Floats, Floats, Floats, int]:
         """Their field; its values, the offsets and other shared errors at the rows; iterations."""
-        means = CellMeans(self._rows, self._coarse.cell / 2, self._prior, self._is_long)
+        image, cell = self._rows.image, self._coarse.cell
+        size = np.clip(math.sqrt(np.ptp(image.x) * np.ptp(image.y) / _MOST_MEANS), cell / 2, cell)
+        means = CellMeans(self._rows, size, self._prior, self._is_long)
         rows, prior = means.rows, means.prior
         del means
         system = FftSystem(rows, prior, self._frame, self._coarse, self._options)

@@ -52,8 +52,7 @@ DOWNWARD, WESTWARD, SOUTHWARD, GRADIENT = 0, 1, 2, 3
 # Not literals, for which numba would compile a function once more.
 _ATTRACTION_ONLY = cast(bool, np.False_)
 _NONE = cast(int, np.int64(0))
-_OPENING = 3.5  # a block is one multipole beyond this many of its radii from a group's edge
-_SIDE_OPENING = 4.0  # the other components draw more on blocks at a middle distance
+_OPENING = 4.0  # a block is one multipole beyond this many of its radii from a group's edge
 _PRISM_REACH = 1.9  # exact prisms within at least this many cell sizes
 _WIDEST_REACH = 0.3  # of longitude: near a pole, prisms further round would not lie in a row
 _DEEPEST = 12_000.0  # m: no point lies further below sea level
@@ -302,7 +301,6 @@ def _walk(
 ) -> int:
     """Fill the result until the lists are too short for a point; return how many are done."""
     depth, centres, ends = tree.levels.shape[0], lists.centres, lists.ends
-    opening = _OPENING if component == DOWNWARD else _SIDE_OPENING
     last_row = last_column = leaves = _NONE
     for point in range(points.shape[0]):
         lon, lat, height = points[point, 0], points[point, 1], points[point, 2]
@@ -310,7 +308,7 @@ def _walk(
         moved = (row ^ last_row) | (column ^ last_column) if point else -1
         last_row, last_column = row, column
         for level in range(depth - 1, _LEAF - 1, -1):
-            if moved >> level and not _sort_out(cells, tree, opening, level, row, column, lists):
+            if moved >> level and not _sort_out(cells, tree, level, row, column, lists):
                 return point
         centre = (centres[_LEAF, 0], centres[_LEAF, 1], centres[_LEAF, 2])
         if moved >> _LEAF:
@@ -348,9 +346,7 @@ def _prism_reach(cells: Cells, row: int) -> tuple[int, int]:
 
 
 @compiled_part
-def _sort_out(
-    cells: Cells, tree: Tree, opening: float, level: int, row: int, column: int, lists: _Lists
-) -> bool:
+def _sort_out(cells: Cells, tree: Tree, level: int, row: int, column: int, lists: _Lists) -> bool:
     """List what is far from a cell's group at a level, and what is near; False without room."""
     nodes, levels = tree
     far, near, ends, stack, size = lists.far, lists.near, lists.ends, lists.stack, 1 << level
@@ -381,7 +377,7 @@ def _sort_out(
             # The group's points may have any height, so the distance is that from its vertical.
             above = x * up[0] + y * up[1] + z * up[2]
             below = min(above + _DEEPEST, 0.0)
-            reach = extent + opening * nodes[index, _RADIUS]
+            reach = extent + _OPENING * nodes[index, _RADIUS]
             is_near = x * x + y * y + z * z - above * above + below * below < reach * reach
             is_near |= ((row - rows) >> own <= j <= (row + size - 1 + rows) >> own) and (
                 (column - columns) >> own <= i <= (column + size - 1 + columns) >> own
