@@ -22,6 +22,7 @@ from geoidflow.handovers.results import Results
 from geoidflow.inputs.checksums import Checksums, input_checksums
 from geoidflow.inputs.model import read_models_ahead
 from geoidflow.parallel.chunks import CHUNK_SIZE_KEY, computing_on, listen_to_progress
+from geoidflow.parallel.machine import give_back_memory
 from geoidflow.parallel.parcels import Parcel, outcome_of, result_of
 from geoidflow.parallel.retries import patiently
 from geoidflow.publishing.changes import values_digest
@@ -118,7 +119,10 @@ class Run:
 
     def _store(self, step: Step, key: str) -> Checkpoint:
         compute = partial(self._compute, step)
-        return reuse_or_compute(self.folder, step.name, key, compute, self.claim, self.force)
+        checkpoint = reuse_or_compute(self.folder, step.name, key, compute, self.claim, self.force)
+        if checkpoint.status == "computed" and checkpoint.held is None:  # a large step
+            give_back_memory()
+        return checkpoint
 
     def _compute(self, step: Step) -> xr.Dataset:
         config = self.config

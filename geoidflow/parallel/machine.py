@@ -5,9 +5,8 @@ import os
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path, PurePosixPath
-
-import psutil
 
 # By a control group's controller, which has no name in version 2: its mount and its hard limit.
 _LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
@@ -17,6 +16,8 @@ _LARGEST_REUSED = 32 << 20  # bytes; glibc's own choice once it has seen such ar
 
 def memory_limit(root: Path = Path("/")) -> int:
     """The machine's bytes, or fewer in a container, a batch job or a service with a limit."""
+    import psutil
+
     return min([int(psutil.virtual_memory().total), *_group_limits(root)])
 
 
@@ -27,16 +28,24 @@ def reusing_memory() -> Iterator[None]:
     Dask starts workers so that glibc returns every freed array to the system at once. The page
     faults of the next array then add a third to the time.
     """
-    if "MALLOC_TRIM_THRESHOLD_" not in os.environ or platform.libc_ver()[0] != "glibc":
-        yield
-        return
-    library = ctypes.CDLL(None)
-    library.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED)
-    library.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_REUSED)
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and (library := _glibc()):
+        library.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED)
+        library.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_REUSED)
     try:
         yield
     finally:
+        give_back_memory()
+
+
+def give_back_memory() -> None:
+    """Return what is freed to the system. glibc keeps it for the thread that freed it alone."""
+    if library := _glibc():
         library.malloc_trim(0)
+
+
+@cache
+def _glibc() -> ctypes.CDLL | None:
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 def _group_limits(root: Path) -> Iterator[int]:
