@@ -16,7 +16,7 @@ from benchmarks.simulated_country import (
     error_against_truth,
     simulated_config,
 )
-from benchmarks.whole_runs import gigabytes, run_command
+from benchmarks.whole_runs import cpu_seconds, gigabytes, run_command
 from geoidflow.server.supervision import own_server
 from tests.commands import free_port
 from tests.parallel.scheduler import DASK, LOCAL
@@ -34,15 +34,14 @@ def measure() -> Iterator[Figure]:
             usages = client.run(resource.getrusage, resource.RUSAGE_SELF).values()
         after = run_command(one, folder / "after", server=server)
         seconds = (before.seconds + after.seconds) / 2
+        workers = "; ".join(
+            f"a worker {gigabytes(usage):.2f} GB and {cpu_seconds(usage):.0f} s" for usage in usages
+        )
         yield Figure(
             "Four simulated countries on two worker processes: 4 million stations, 20° x 20°",
             f"{run.seconds:.0f} s ({run.slow_steps()}): {run.seconds / seconds:.1f} times one "
-            f"country on threads ({seconds:.0f} s). The flow's process {run.gigabytes:.2f} GB; "
-            + "; ".join(
-                f"a worker {gigabytes(usage):.2f} GB and {usage.ru_utime + usage.ru_stime:.0f} s "
-                "of CPU"
-                for usage in usages
-            ),
+            f"country on threads ({seconds:.0f} s, {after.cpu_seconds:.0f} s of CPU). The flow's "
+            f"process {run.gigabytes:.2f} GB and {run.cpu_seconds:.0f} s of CPU; {workers}",
             "5 times; the flow's process 3 GB; 1 cm",
             f"{1000 * error_against_truth(four, folder / 'four'):.1f} mm rms",
         )

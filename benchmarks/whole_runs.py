@@ -21,6 +21,7 @@ class Measured:
     gigabytes: float
     summary: dict[str, Any]
     step_seconds: dict[str, float]
+    cpu_seconds: float
 
     def slow_steps(self) -> str:
         """The seconds of those that take a twentieth of the time or more."""
@@ -51,7 +52,12 @@ def run_command(
     # The terminal's list, unlike the summary's, includes publishing.
     steps = {row[0]: float(row[2]) for row in rows if row[1:2] in (["computed"], ["cached"])}
     summary = json.loads((out / "summary.json").read_text())
-    return Measured(seconds, gigabytes(usage), summary, steps)
+    return Measured(seconds, gigabytes(usage), summary, steps, cpu_seconds(usage))
+
+
+def cpu_seconds(usage: resource.struct_rusage) -> float:
+    """A process's time on all cores."""
+    return usage.ru_utime + usage.ru_stime
 
 
 def gigabytes(usage: resource.struct_rusage) -> float:

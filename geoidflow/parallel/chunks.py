@@ -18,6 +18,7 @@ import xarray as xr
 from threadpoolctl import ThreadpoolController
 
 from geoidflow.numerics.arrays import Floats
+from geoidflow.parallel.machine import give_back_memory
 from geoidflow.parallel.scoped import Scoped
 
 Shared = TypeVar("Shared")
@@ -26,6 +27,7 @@ Outcome = TypeVar("Outcome")
 
 CHUNK_SIZE_KEY = "geoidflow.chunk-size"
 DEFAULT_CHUNK_SIZE = 4096
+_LARGE_PROCESS = 1e9  # bytes; a smaller one is better off with its freed memory at hand
 
 _thread = threading.local()
 _listener = Scoped[Callable[[float], None]](lambda _fraction: None)
@@ -92,7 +94,10 @@ def map_items(
     with single_threaded_blas():
         if len(items) == 1:  # it may use all threads itself
             return [function(shared, items[0])]
-        return _on_threads(function, shared, items)
+        give_back_memory(_LARGE_PROCESS)
+        outcomes = _on_threads(function, shared, items)
+        give_back_memory(_LARGE_PROCESS)
+        return outcomes
 
 
 def share_among_threads(function: Callable[[Item], None], items: Sequence[Item]) -> None:

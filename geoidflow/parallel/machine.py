@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+import psutil
+
 # By a control group's controller, which has no name in version 2: its mount and its hard limit.
 _LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of mallopt(3)
@@ -16,8 +18,6 @@ _LARGEST_REUSED = 32 << 20  # bytes; glibc's own choice once it has seen such ar
 
 def memory_limit(root: Path = Path("/")) -> int:
     """The machine's bytes, or fewer in a container, a batch job or a service with a limit."""
-    import psutil
-
     return min([int(psutil.virtual_memory().total), *_group_limits(root)])
 
 
@@ -37,9 +37,12 @@ def reusing_memory() -> Iterator[None]:
         give_back_memory()
 
 
-def give_back_memory() -> None:
-    """Return what is freed to the system. glibc keeps it for the thread that freed it alone."""
-    if library := _glibc():
+def give_back_memory(above: float = 0) -> None:
+    """Return what is freed to the system, if this process holds more than so many bytes.
+
+    glibc would keep it for the thread that freed it alone.
+    """
+    if (library := _glibc()) and psutil.Process().memory_info().rss > above:
         library.malloc_trim(0)
 
 
