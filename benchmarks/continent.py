@@ -54,7 +54,7 @@ def two_workers() -> Iterator[distributed.Client]:
     address = f"tcp://127.0.0.1:{port}"
     commands = (
         ["scheduler", f"--port={port}"],
-        ["worker", address, "--nworkers=2", "--nthreads=1"],
+        ["worker", address, "--nworkers=2", "--nthreads=1", "--memory-limit=10GB"],
     )
     with contextlib.ExitStack() as stack:
         for command in commands:

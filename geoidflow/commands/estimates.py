@@ -14,21 +14,27 @@ class _Cost(NamedTuple):
     seconds: float  # of one core
 
 
-# For one of each thing that ``counts`` gives.
+# For one of each thing that ``counts`` gives. They are fitted to Auvergne and to the simulated
+# surveys of benchmarks/simulated_country.py, from 100,000 to 4 million stations and also with the
+# model alone, on the machine of docs/performance.md. A pair's, a block's and a tile's memory are
+# round figures for their arrays.
 _COSTS = {
-    "run": _Cost(600e6, 3),
-    "coefficient": _Cost(40, 0),
-    "node": _Cost(550, 0),
-    "cell": _Cost(50, 0),
+    "run": _Cost(330e6, 1.5),
+    "coefficient": _Cost(20, 0),
+    "node": _Cost(450, 7e-6),
+    "cell": _Cost(30, 1e-7),
+    "solve": _Cost(150e6, 0),
+    "integral": _Cost(350e6, 3.6),
+    "station": _Cost(1000, 4.5e-5),
+    "station with error grids": _Cost(0, 3e-5),
+    "pair of the kernel operator": _Cost(50, 0),
+    # Of a DEM that is read by tile.
     "block": _Cost(120, 0),
-    "tiled cell": _Cost(0, 0),
     "tile at once": _Cost(200e6, 0),
-    "station": _Cost(1900, 0),
-    "pair": _Cost(50, 0),
-    "square degree": _Cost(2e6, 0),
+    "tiled cell": _Cost(0, 5e-7),
+    "point on tiles": _Cost(0, 1.5e-5),
 }
-_SERIAL_SHARE = 0.4
-_WIDEST_SOLUTION = 400
+_SERIAL_SHARE = 0.5  # for so much of the four countries' CPU time, one of two workers was alone
 _MOST_DENSE_ROWS = 8000
 
 
@@ -78,17 +84,25 @@ def counts(config: Config, found: Mapping[str, Any], threads: int) -> dict[str, 
     terrain = found.get("terrain", {"rows": 0, "columns": 0})
     cells, factor = terrain["rows"] * terrain["columns"], terrain.get("overview_factor")
     stations = sum(facts["used"] for facts in found.get("observations", []))
-    window = config.region.data_window
-    area = (window.east - window.west) * (window.north - window.south) * bool(stations)
-    dense = config.method.errors or config.method.operator == "kernel"
-    by_tile = factor and {"block": cells / factor**2, "tiled cell": cells, "tile at once": threads}
-    return (by_tile or {"cell": cells}) | {
+    method, nodes = config.method, lon.size * lat.size
+    of_dem = {"cell": cells}
+    if factor:
+        of_dem = {
+            "block": cells / factor**2,
+            "tile at once": threads,
+            "tiled cell": cells,
+            "point on tiles": stations + nodes,
+        }
+    dense_rows = min(stations, _MOST_DENSE_ROWS) * (method.operator == "kernel")
+    return of_dem | {
         "run": 1,
         "coefficient": load_model(config).max_degree ** 2,
-        "node": lon.size * lat.size,
+        "node": nodes,
+        "solve": stations > 0,
+        "integral": method.name in ("stokes", "hotine"),
         "station": stations,
-        "pair": min(stations, _MOST_DENSE_ROWS) ** 2 * dense,
-        "square degree": min(area, _WIDEST_SOLUTION),
+        "station with error grids": stations * method.errors,
+        "pair of the kernel operator": dense_rows**2,
     }
 
 

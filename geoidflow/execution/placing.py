@@ -18,7 +18,7 @@ from geoidflow.formats.coefficients import PACKAGED_CHECKSUMS
 from geoidflow.inputs.checksums import Checksums, named_sources
 from geoidflow.inputs.named_dems import named_tiles
 from geoidflow.parallel.chunks import CHUNK_SIZE_KEY
-from geoidflow.steps.step import Step
+from geoidflow.steps.step import Stage, Step
 from geoidflow.storage.atomic import reporting_failure
 from geoidflow.storage.cache import cache_folder
 from geoidflow.storage.checkpoints import Checkpoint
@@ -33,8 +33,9 @@ Outcome = TypeVar("Outcome")
 
 SMALL_BYTES = 32e6  # a step that reads less gains nothing by going to a worker
 _NODE_BYTES = 48  # as the grid is first placed
-# No step of the simulated country peaks above this, and so much for each byte of its checkpoints.
-_WORKER_BYTES, _PEAK_PER_BYTE = 700e6, 3
+# A step's peak on the simulated countries: this, and so much for each byte of its checkpoints.
+_WORKER_BYTES = 700e6
+_PEAK_PER_BYTE, _SOLVE_PEAK_PER_BYTE = 3.5, 8.0
 _MOST_LOST_WORKERS = 2  # then it may be the step that kills them
 _USABLE_SHARE = 0.7  # of a worker's memory limit; Dask pauses a worker at 0.8
 
@@ -100,7 +101,8 @@ class Placer:
 def step_job(config: Config, step: Step, upstream: list[Checkpoint], folder: Path) -> Job:
     """A step's needs. What it reads is downloaded here, where the user sees that."""
     lon, lat = config.region.nodes()
-    handed = _stored_bytes(upstream) + _NODE_BYTES * lon.size * lat.size * (not step.digest)
+    handed = _stored_bytes(upstream)
+    handed += _NODE_BYTES * lon.size * lat.size * (step.name == "place_grid")
     files = [
         file
         for key, source in named_sources(config)
@@ -108,7 +110,8 @@ def step_job(config: Config, step: Step, upstream: list[Checkpoint], folder: Pat
         for file in _files_of(config, source, key)
     ]
     size = handed + sum(file.stat().st_size for file in files)
-    return Job(step.name, [folder], size, _WORKER_BYTES + _PEAK_PER_BYTE * handed)
+    per_byte = _SOLVE_PEAK_PER_BYTE if step.stage is Stage.CONTINUE else _PEAK_PER_BYTE
+    return Job(step.name, [folder], size, _WORKER_BYTES + per_byte * handed)
 
 
 def publishing_job(done: Mapping[str, Checkpoint], folders: list[Path]) -> Job:
