@@ -5,6 +5,7 @@ import os
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 import psutil
@@ -27,16 +28,27 @@ def reusing_memory() -> Iterator[None]:
     Dask starts workers so that glibc returns every freed array to the system at once. The page
     faults of the next array then add a third to the time.
     """
-    if "MALLOC_TRIM_THRESHOLD_" not in os.environ or platform.libc_ver()[0] != "glibc":
-        yield
-        return
-    library = ctypes.CDLL(None)
-    library.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED)
-    library.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_REUSED)
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and (library := _glibc()):
+        library.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED)
+        library.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_REUSED)
     try:
         yield
     finally:
+        give_back_memory()
+
+
+def give_back_memory(above: float = 0) -> None:
+    """Return what is freed to the system, if this process holds more than so many bytes.
+
+    glibc would keep it for the thread that freed it alone.
+    """
+    if (library := _glibc()) and psutil.Process().memory_info().rss > above:
         library.malloc_trim(0)
+
+
+@cache
+def _glibc() -> ctypes.CDLL | None:
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 def _group_limits(root: Path) -> Iterator[int]:
