@@ -124,7 +124,7 @@ def test_an_unchanged_run_is_all_cached_and_its_graph_reads_like_the_method(
         name: {names[edge["id"]] for edges in task["task_inputs"].values() for edge in edges}
         for name, task in tasks.items()
     }
-    assert edges["remove_terrain"] == {"remove_model", "tie_terrain"}
+    assert edges["remove_terrain"] == {"remove_model", "read_terrain", "tie_terrain"}
     assert edges["continue_downward"] == {"remove_terrain", "place_grid"}
     assert (edges["bruns"], edges["publish"]) == ({"restore_model"}, {"validate", "judge"})
     run = runs_named(server, "unchanged")[-1]
