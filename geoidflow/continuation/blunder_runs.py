@@ -13,6 +13,7 @@ import scipy.sparse.csgraph
 from geoidflow.continuation.blunders import Blunders, unseen_gravity
 from geoidflow.continuation.neighbours import Neighbours
 from geoidflow.continuation.residuals import Residuals
+from geoidflow.continuation.stencils import order_by_place
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import Booleans, Floats, Integers
 from geoidflow.reference.functionals import Kind
@@ -53,7 +54,7 @@ def find_runs(
     usual = np.median(np.abs(steps(members[:_SAMPLE])))
     for at in np.array_split(members, count // _SAMPLE + 1):
         is_linked[at] = steps(at) ** 2 < (threshold / 2) ** 2 * (excused(at) ** 2 + usual**2)
-    label = _components(near, is_linked)
+    label = _components(near, is_linked, order_by_place(places))
     sizes = np.bincount(label)
     is_short = (sizes > 1) & (sizes <= min(_LONGEST, count / (_FEWEST_OTHERS + 1)))
     inside = np.flatnonzero(is_short[label])
@@ -88,9 +89,11 @@ def _is_bias(size: float, run: Integers, line: Integers, near: Integers, value: 
     return across.size > 0 and bool(abs(size - np.median(across)) < abs(size) / 2)
 
 
-def _components(near: Integers, is_linked: Booleans) -> Integers:
-    starts = np.r_[0, np.cumsum(is_linked.sum(axis=1))]
-    links = scipy.sparse.csr_array(
-        (np.ones(starts[-1], bool), near[is_linked], starts), (len(near),) * 2
-    )
-    return np.asarray(scipy.sparse.csgraph.connected_components(links, directed=False)[1])
+def _components(near: Integers, is_linked: Booleans, order: Integers) -> Integers:
+    """They are found far sooner among stations that are numbered in an ``order`` of place."""
+    number, is_linked = np.empty(order.size, np.int32), is_linked[order]
+    number[order] = np.arange(order.size)
+    starts = np.r_[0, np.cumsum(is_linked.sum(axis=1))].astype(np.int32)
+    entries = (np.ones(starts[-1]), number[near[order][is_linked]], starts)
+    links = scipy.sparse.csr_array(entries, (order.size,) * 2)
+    return np.asarray(scipy.sparse.csgraph.connected_components(links, directed=False)[1][number])

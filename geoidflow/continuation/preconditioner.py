@@ -22,11 +22,13 @@ _MOST_UNKNOWNS = 6000
 
 
 class Preconditioners:
-    """Of some observations, for any alpha; the last one is kept."""
+    """Of some rows, for any alpha; the last one is kept. ``rank`` is for rows sorted by place."""
 
-    def __init__(self, prior: Prior, sites: Floats, noise: Floats) -> None:
+    def __init__(
+        self, prior: Prior, sites: Floats, noise: Floats, rank: Integers | None = None
+    ) -> None:
         self._prior, self._sites, self._noise = prior, sites, noise
-        self._members = nearest_predecessors(sites)
+        self._members = nearest_predecessors(sites, rank)
         self.shared = SharedErrors(sites)
         self._last: tuple[float, Preconditioner] | None = None
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from geoidflow.numerics import tuning
-from geoidflow.numerics.arrays import Booleans, Floats, Integers
+from geoidflow.numerics.arrays import Booleans, Floats, Integers, lexical_order
 from geoidflow.reference.functionals import KINDS, Kind
 
 
@@ -71,4 +71,4 @@ class Residuals:
             state = (state ^ part.astype(np.int64).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
             state = (state ^ (state >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
             state ^= state >> np.uint64(29)
-        return np.lexsort((self.value, state))
+        return lexical_order((self.value, state))

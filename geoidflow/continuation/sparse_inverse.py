@@ -48,13 +48,18 @@ class SparseInverse:
         return scipy.sparse.csr_array(entries, shape=(count, count))
 
 
-def nearest_predecessors(sites: Floats) -> Integers:
+def nearest_predecessors(sites: Floats, rank: Integers | None = None) -> Integers:
     """For each site its nearest earlier sites and, last, itself; -1 pads the front.
 
-    The rows are in the order of place.
+    The rows are in the order of place. Sites that are in that order already have their ``rank``
+    in the scrambled one.
     """
     places, count = sites[:, [X, Y]], len(sites)
-    order = order_by_place(places)
+    order = order_by_place(places) if rank is None else rank
+    if rank is not None:
+        site_of = np.full(count + 1, -1, np.int32)
+        site_of[rank] = np.arange(count)
+        places = places[site_of[:-1]]
     members = np.full((count, _NEIGHBOURS + 1), -1, dtype=np.int32)
     members[:, -1] = order
 
@@ -70,7 +75,7 @@ def nearest_predecessors(sites: Floats) -> Integers:
     while ends[-1] > _NEIGHBOURS:
         ends.append(int(ends[-1] / 1.3))
     share_among_threads(look_up, list(zip([*ends[1:], 0], ends, strict=True)))
-    return members
+    return members if rank is None else site_of[members]
 
 
 @compiled_inner

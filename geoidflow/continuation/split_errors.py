@@ -65,7 +65,8 @@ def _coarse_system(
 ) -> FftSystem:
     cell = prior.depths[is_long].min() / _CELLS_PER_DEPTH
     means, coarse = CellMeans(rows, cell / 2, prior, is_long), PlaneGrid.covering(grid, cell)
-    return FftSystem(means.with_contrasts(), means.prior, targets.frame, coarse, options)
+    rows = means.with_contrasts()
+    return FftSystem.sorted_by_place(rows, means.prior, targets.frame, coarse, options)[0]
 
 
 def _from_nearest(rows: Rows, tree: KDTree, short: Prior, targets: Targets) -> Floats:

@@ -7,7 +7,6 @@ Dask tasks, and are blended. All share one Kelvin frame, one prior and one noise
 
 import math
 import operator
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -66,7 +65,7 @@ class Tiles:
         )
         self._reach = _REACH * self._coarse.cell
         self._tiles = _lay_tiles(rows.image, layout.tile_size or math.inf, self._reach)
-        self._tile_system = partial(_tile_system, frame, options, grid.cell, self._reach)
+        self._solve_tile = partial(_solve_tile, frame, options, grid.cell, self._reach)
 
     def solve(self) -> Fit:
         """The field, and what it leaves of the observations."""
@@ -75,7 +74,7 @@ class Tiles:
         rows = self._rows._replace(value=misfit.copy())
         left_over = np.where(prior.depths >= _SETTLED * self._coarse.cell, _LEFT_OVER, 1)
         short = replace(prior, variances=prior.variances * left_over).bands(slice(None))
-        solve = partial(_solve_tile, partial(self._tile_system, short))
+        solve = partial(self._solve_tile, short)
         for tiles in _batches(self._tiles):
             outcomes = map_items(operator.call, solve, [rows.take(tile.stations) for tile in tiles])
             for tile, (waves, left, count) in zip(tiles, outcomes, strict=True):
@@ -90,11 +89,11 @@ class Tiles:
         image, cell = self._rows.image, self._coarse.cell
         size = np.clip(math.sqrt(np.ptp(image.x) * np.ptp(image.y) / _MOST_MEANS), cell / 2, cell)
         means = CellMeans(self._rows, size, self._prior, self._is_long)
-        rows, prior = means.rows, means.prior
+        problem = (means.rows, means.prior, self._frame, self._coarse, self._options)
         del means
-        system = FftSystem(rows, prior, self._frame, self._coarse, self._options)
-        parts, (multipliers, _, _, iterations) = system.waves(1.0)
-        del system
+        system = FftSystem.sorted_by_place(*problem)[0]
+        sites, (parts, (multipliers, _, _, iterations)) = system.rows.sites, system.waves(1.0)
+        del system, problem
         # Waves of a few cells help to place the long ones, but the coarse grid distorts them.
         parts[0].coefficients[:] *= np.exp(-((self._coarse.wavenumber * self._coarse.cell) ** 6))
         fitted = np.zeros(self._rows.value.size)
@@ -107,7 +106,7 @@ class Tiles:
                 part.grid.wavenumber, self._options.modification_degree
             )
         # The stations are further rows of the means' errors, without a say in them.
-        shared = SharedErrors(np.vstack([rows.sites, self._rows.sites]))
+        shared = SharedErrors(np.vstack([sites, self._rows.sites]))
         offset, others = (
             part[-fitted.size :] for part in shared.parts(np.r_[multipliers, 0 * fitted])
         )
@@ -139,16 +138,13 @@ def _lay_tiles(stations: Image, size: float, reach: float) -> list[_Tile]:
     return tiles
 
 
-def _tile_system(
-    frame: KelvinFrame, options: Options, cell: float, padding: float, prior: Prior, rows: Rows
-) -> FftSystem:
-    grid = PlaneGrid.around(rows.image.x, rows.image.y, cell, padding)
-    return FftSystem(rows, prior, frame, grid, options)
-
-
 def _solve_tile(
-    system_of: Callable[[Rows], FftSystem], rows: Rows
+    frame: KelvinFrame, options: Options, cell: float, padding: float, prior: Prior, rows: Rows
 ) -> tuple[PlaneWaves, Floats, int]:
+    grid = PlaneGrid.around(rows.image.x, rows.image.y, cell, padding)
     rows.sites[:, OFFSET:] = 0  # the coarse solve has taken the shared errors
-    parts, solved = system_of(rows).waves(1.0, share=_TILE_SHARE)
-    return parts[0], rows.noise * solved.multipliers + solved.misfit, solved.iterations
+    system, order = FftSystem.sorted_by_place(rows, prior, frame, grid, options)
+    parts, solved = system.waves(1.0, share=_TILE_SHARE)
+    misfit = np.empty(order.size)
+    misfit[order] = system.noise * solved.multipliers + solved.misfit
+    return parts[0], misfit, solved.iterations

@@ -24,7 +24,7 @@ def plate_attraction(density: Density) -> Density:
     return cast(Density, 2 * np.pi * NEWTON_CONSTANT * density)
 
 
-def lexical_order(keys: Sequence[Floats] | Floats) -> Integers:
+def lexical_order(keys: Sequence[NDArray[Any]] | Floats) -> Integers:
     """What ``np.lexsort`` gives, but far sooner if the last key alone decides for most."""
     order = np.argsort(keys[-1])
     last = keys[-1][order]

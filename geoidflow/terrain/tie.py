@@ -13,11 +13,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import scipy.ndimage
 import xarray as xr
-from scipy.spatial import KDTree
 
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers, lexical_order
 from geoidflow.numerics.smoothing import SmoothMap
+from geoidflow.numerics.trees import search_tree
 from geoidflow.reference.grids import grid_footprint, grid_steps, make_grid
 from geoidflow.terrain.effects import cell_places
 from geoidflow.terrain.lift import Tie
@@ -68,7 +68,7 @@ def tie_to_stations(
     tie = Tie((east, north), None, has_sea)
     ground = dem_height(tied(dem, tie), *everywhere)[chosen]
     difference = height - (np.maximum(ground, 0) if has_sea else ground)
-    near = KDTree(np.column_stack([x, y])).query(
+    near = search_tree(np.column_stack([x, y])).query(
         np.column_stack([x, y]), tuning.TIE_NEIGHBOURS + 1
     )[1][:, 1:]
     around = np.median(difference[near], axis=1)
