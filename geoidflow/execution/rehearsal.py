@@ -24,4 +24,4 @@ def rehearse(config: Config) -> None:
         place = (lon, lat, zero, group + Functional.DISTURBANCE)
         stations = Residuals(*place, small, zero + 1e-5, group, zero, small, small, small, small)
         targets = Targets((lon, lat, zero), (1, 1, lon.size), GRS80)
-        adjust(stations, targets, Options(0, operator="fft", resolution=20e3, alpha=1.0))
+        adjust(stations, targets, Options(360, operator="fft", resolution=20e3, alpha=1.0))
