@@ -120,7 +120,7 @@ def test_check_tells_how_each_input_was_read(tmp_path):
     ):
         assert words in told
     larger = command("check", tmp_path / "run.yaml", "--set", "region.spacing=0.0005")
-    small, large = (float(text.split("about ")[1].split()[0]) for text in (told, larger))
+    small, large = (float(text.split("Memory")[1].split()[1]) for text in (told, larger))
     assert small < 2 < large
 
 
