@@ -9,6 +9,7 @@ import uuid
 from functools import partial
 from pathlib import Path
 
+import psutil
 import pytest
 
 from tests.commands import Background, ask, command_line, computed, eventually, free_port, post
@@ -61,7 +62,17 @@ def test_a_served_run_is_recorded_in_postgresql(finished, tmp_path, database):
         done = "select name from task_run where state_type = 'COMPLETED'"
         eventually(lambda: {"continue_downward", "publish"} <= set(stored(done)), what="the tasks")
         eventually(lambda: stored("select state_type from flow_run") == ["COMPLETED"])
+        # A run is recorded as completed before its process has ended.
+        eventually(lambda: not has_a_run_process(serving.pid), what="the run's end")
         os.killpg(serving.pid, signal.SIGINT)
         serving.assert_leaves_no_process()
         assert (serving.returncode, "Traceback" in serving.output()) == (0, False), serving.output()
     assert list(home.glob("prefect.db*")) == []
+
+
+def has_a_run_process(pid):
+    own = {child.pid for child in psutil.Process(pid).children(recursive=True)}
+    commands = (
+        each.info["cmdline"] for each in psutil.process_iter(["cmdline"]) if each.pid in own
+    )
+    return any("engine" in " ".join(command or ()) for command in commands)
