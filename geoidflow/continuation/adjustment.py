@@ -73,40 +73,36 @@ def _screened(
     residuals: Residuals, targets: Targets, options: Options
 ) -> tuple[Inversion, Integers, Blunders]:
     """The inversion of the observations that stay, which those are, and the blunders."""
-    used, found = residuals.scrambled_order(), [Blunders.none()]
+    everyone, threshold = residuals.order_by_place(), options.blunder_threshold
+    used, found = everyone, [Blunders.none()]
     inversion = Inversion(residuals[used], targets, options)
     if not options.averaging:
         inversion.check_size()
-    if not options.blunder_threshold:
+    if not threshold:
         return inversion, used, found[0]
     places = np.column_stack(inversion.image[:2])
     neighbours = Neighbours.of(places, inversion.residuals.kind)
-    new = find_runs(inversion.residuals, places, neighbours, options.blunder_threshold)
-    before = None
-    for searches in range(_MOST_ROUNDS + 1):
-        if new.members.size:
-            found.append(new._replace(members=used[new.members]))
-            used, neighbours = np.delete(used, new.members), neighbours.without(new.members)
-            if searches:
-                before, noise = (
-                    inversion.estimate.factors,
-                    np.delete(inversion.estimate.noise, new.members),
-                )
-            del inversion
-            inversion = Inversion(residuals[used], targets, options, before)
-        if searches and (
-            new.members.size == 0
-            or searches == _MOST_ROUNDS
-            or (
-                (inversion.estimate.noise / noise).min() > _UNMASKING and options.penalty != "plain"
-            )
-        ):
+
+    def leave_out(new: Blunders) -> Residuals:
+        nonlocal used, neighbours
+        found.append(new._replace(members=used[new.members]))
+        used, neighbours = np.delete(used, new.members), neighbours.without(new.members)
+        return residuals[used]
+
+    if (runs := find_runs(inversion.residuals, places, neighbours, threshold)).members.size:
+        del inversion  # two would not fit in memory
+        inversion = Inversion(leave_out(runs), targets, options)
+    for _ in range(_MOST_ROUNDS):
+        if not (new := find_blunders(_judge(inversion), neighbours, threshold)).members.size:
             break
-        new = find_blunders(_judge(inversion), neighbours, options.blunder_threshold)
+        noise, start = np.delete(inversion.estimate.noise, new.members), inversion.estimate.factors
+        del inversion
+        inversion = Inversion(leave_out(new), targets, options, start)
+        if (inversion.estimate.noise / noise).min() > _UNMASKING and options.penalty != "plain":
+            break
     blunders = Blunders.joined(found)
     if blunders.members.size and not options.reject_blunders:
-        used = residuals.scrambled_order()
-        inversion = Inversion(residuals[used], targets, options)
+        return Inversion(residuals[everyone], targets, options), everyone, blunders
     return inversion, used, blunders
 
 

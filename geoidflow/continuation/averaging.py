@@ -9,7 +9,7 @@ from geoidflow.numerics.arrays import Floats, Integers
 
 
 def cell_means(residuals: Residuals, size: float) -> tuple[Residuals, Integers]:
-    """Weighted means at their centroids, in scrambled order, and each observation's among them.
+    """Weighted means at their centroids, in order of place, and each observation's among them.
 
     Cells are ``size`` degrees wide, counted from the equator and from Greenwich. Only
     observations of one group, line and functional share a mean.
@@ -41,5 +41,5 @@ def cell_means(residuals: Residuals, size: float) -> tuple[Residuals, Integers]:
         dem_misfit=mean(residuals.dem_misfit),
         drift=mean(residuals.drift),
     )
-    order = means.scrambled_order()
+    order = means.order_by_place()
     return means[order], np.argsort(order)[cell]

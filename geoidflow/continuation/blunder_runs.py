@@ -13,7 +13,6 @@ import scipy.sparse.csgraph
 from geoidflow.continuation.blunders import Blunders, unseen_gravity
 from geoidflow.continuation.neighbours import Neighbours
 from geoidflow.continuation.residuals import Residuals
-from geoidflow.continuation.stencils import order_by_place
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import Booleans, Floats, Integers
 from geoidflow.reference.functionals import Kind
@@ -51,10 +50,10 @@ def find_runs(
         )
 
     members, is_linked = np.flatnonzero(is_gravity), np.zeros(near.shape, bool)
-    usual = np.median(np.abs(steps(members[:_SAMPLE])))
+    usual = np.median(np.abs(steps(members[:: count // _SAMPLE + 1])))
     for at in np.array_split(members, count // _SAMPLE + 1):
         is_linked[at] = steps(at) ** 2 < (threshold / 2) ** 2 * (excused(at) ** 2 + usual**2)
-    label = _components(near, is_linked, order_by_place(places))
+    label = _components(near, is_linked)
     sizes = np.bincount(label)
     is_short = (sizes > 1) & (sizes <= min(_LONGEST, count / (_FEWEST_OTHERS + 1)))
     inside = np.flatnonzero(is_short[label])
@@ -89,11 +88,8 @@ def _is_bias(size: float, run: Integers, line: Integers, near: Integers, value: 
     return across.size > 0 and bool(abs(size - np.median(across)) < abs(size) / 2)
 
 
-def _components(near: Integers, is_linked: Booleans, order: Integers) -> Integers:
-    """They are found far sooner among stations that are numbered in an ``order`` of place."""
-    number, is_linked = np.empty(order.size, np.int32), is_linked[order]
-    number[order] = np.arange(order.size)
+def _components(near: Integers, is_linked: Booleans) -> Integers:
     starts = np.r_[0, np.cumsum(is_linked.sum(axis=1))].astype(np.int32)
-    entries = (np.ones(starts[-1]), number[near[order][is_linked]], starts)
-    links = scipy.sparse.csr_array(entries, (order.size,) * 2)
-    return np.asarray(scipy.sparse.csgraph.connected_components(links, directed=False)[1][number])
+    entries = (np.ones(starts[-1]), near[is_linked], starts)
+    links = scipy.sparse.csr_array(entries, (len(near),) * 2)
+    return np.asarray(scipy.sparse.csgraph.connected_components(links, directed=False)[1])

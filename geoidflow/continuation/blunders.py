@@ -9,18 +9,16 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geoidflow.continuation.covariance import Bands, conditional_rows, covariance_matrix
 from geoidflow.continuation.inversion import Inversion
 from geoidflow.continuation.neighbours import Neighbours
 from geoidflow.continuation.sites import X, Y
-from geoidflow.continuation.stencils import order_by_place
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import Floats, Integers
-from geoidflow.numerics.trees import search_tree
 from geoidflow.parallel.chunks import share_among_threads
 from geoidflow.reference.functionals import Kind
+from geoidflow.reference.nearest import SearchTree
 
 _FEWEST = 8  # observations of a kind: fewer cannot outvote one
 _TEST_ALL = 2000  # up to here each observation of a kind is tested; beyond, the suspects only
@@ -29,7 +27,7 @@ _BATCH = 4096  # observations to a thread at a time
 _MOST_RIVALS = 3
 _MEDIAN_SCORE = 0.6745  # of the absolute value of a standard normal variable
 
-_Pool: TypeAlias = tuple[Integers, KDTree]  # the observations of one kind
+_Pool: TypeAlias = tuple[Integers, SearchTree]  # the observations of one kind
 
 
 class Blunders(NamedTuple):
@@ -67,7 +65,7 @@ def find_blunders(inversion: Inversion, neighbours: Neighbours, threshold: float
     kinds = [np.flatnonzero(residuals.kind == kind) for kind in Kind]
     kinds = [members for members in kinds if members.size]
     found = [Blunders.none()]
-    trees: list[KDTree] = []
+    trees: list[SearchTree] = []
     for index, members in enumerate(kinds):
         if members.size < _FEWEST:
             continue
@@ -78,7 +76,7 @@ def find_blunders(inversion: Inversion, neighbours: Neighbours, threshold: float
         )
         if tested.size == 0:
             continue
-        trees = trees or [search_tree(sites[:, : Y + 1][each]) for each in kinds]
+        trees = trees or [SearchTree.of(sites[:, : Y + 1][each]) for each in kinds]
         # The observation's own kind comes first.
         pools = list(zip(kinds, trees, strict=True))
         pools.insert(0, pools.pop(index))
@@ -111,7 +109,7 @@ def _suspects(
     bands = Bands.resembling(estimate.prior.scaled(1 / estimate.alpha))
     scores, deviation = np.empty((2, members.size))
 
-    def predict(batch: Integers) -> None:
+    def predict(batch: slice) -> None:
         rows = np.column_stack([neighbours.members[members[batch]], members[batch]]).astype(
             np.int32
         )
@@ -121,8 +119,7 @@ def _suspects(
             1 / weights[:, -1],
         )
 
-    order = order_by_place(sites[:, : Y + 1][members])
-    share_among_threads(predict, np.array_split(order, members.size // _BATCH + 1))
+    share_among_threads(predict, [slice(at, at + _BATCH) for at in range(0, members.size, _BATCH)])
     group = residuals.group[members]
     least = np.maximum(_spread(scores, group)[group], residuals.sigma[members] / deviation)
     return members[np.abs(scores) > 0.7 * threshold * least], scores
@@ -198,11 +195,11 @@ def _neighbourhoods(
     """Rows of an observation and its neighbours, and the mean distance to the nearest two."""
     places, columns, distance = sites[tested][:, [X, Y]], [tested[:, None]], np.empty(0)
     for index, (members, tree) in enumerate(pools):
-        wanted = range(1, min(_NEIGHBOURS + 1, members.size) + 1)
-        distances, near = tree.query(places, wanted)
-        near = members[near]
+        near = members[tree.nearest(min(_NEIGHBOURS + 1, members.size), places)]
         if index == 0:
+            steps = sites[:, : Y + 1][near[:, 1:3]] - places[:, None]
             others = np.argsort(near == tested[:, None], axis=1, kind="stable")[:, :-1]
-            near, distance = np.take_along_axis(near, others, 1), distances[:, 1:3].mean(axis=1)
+            near = np.take_along_axis(near, others, 1)
+            distance = np.linalg.norm(steps, axis=2).mean(axis=1)
         columns.append(near)
     return np.hstack(columns), distance

@@ -25,7 +25,7 @@ _ALIASED = 0.05  # of the short bands' variance, what a mean keeps however many 
 
 
 class CellMeans:
-    """One weighted mean per group, line and cell, still scrambled, and the ``prior`` for them.
+    """One weighted mean per group, line and cell, and the ``prior`` for them.
 
     The other bands are noise here.
     """
@@ -45,7 +45,7 @@ class CellMeans:
             sites[:, column] = self._mean(rows.sites[:, column])
         image, weights = Image(*map(self._mean, rows.image)), tuple(map(self._mean, rows.weights))
         noise = 1 / total + _ALIASED * self._mean(unresolved)
-        self.rows = Rows(image, weights, sites, self._mean(rows.value), noise)
+        self.rows = Rows(image, weights, sites, self._mean(rows.value), noise, rows.rank[first])
 
     def with_contrasts(self) -> Rows:
         """The means, and rows for what the differences within cells tell of the terrain's errors.
@@ -65,8 +65,9 @@ class CellMeans:
         told.sites[:, ORDER] = 1  # a potential would see the prior's constant
         told.sites[:, TERRAIN:] = axes[at, :, axis] * np.sqrt(sizes[at, axis])[:, None]
         weights = tuple(0 * column for column in told.weights)
+        rank = means.rank.max() + 1 + np.argsort(np.argsort(told.rank, kind="stable"))
         return means.followed_by(
-            Rows(told.image, weights, told.sites, 0 * told.value, np.ones(at.size))
+            Rows(told.image, weights, told.sites, 0 * told.value, np.ones(at.size), rank)
         )
 
     def _mean(self, values: Floats) -> Floats:

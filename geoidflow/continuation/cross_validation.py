@@ -48,7 +48,9 @@ def cross_validate(done: Adjustment, sets: int) -> dict[int, SetTest]:
     inversion = done.inversion
     estimate, groups = inversion.estimate, inversion.residuals.group
     labels = np.unique(groups).tolist()
-    rows = np.sort(np.concatenate([np.flatnonzero(groups == g)[:_MOST_STATIONS] for g in labels]))
+    order = inversion.residuals.scrambled_order
+    firsts = [np.flatnonzero(groups[order] == label)[:_MOST_STATIONS] for label in labels]
+    rows = order[np.sort(np.concatenate(firsts))]
     sites, noise, groups = estimate.sites[rows], estimate.noise[rows], groups[rows]
     sites[:, OFFSET:FIELD] = 0
     value = inversion.residuals.value[rows] - done.fit.offset[rows]

@@ -6,9 +6,7 @@ logarithm settles what the data cannot see. docs/estimator.md derives the model.
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +34,7 @@ from geoidflow.continuation.terrain_errors import SHARED, WHITE, TerrainErrors
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers
 from geoidflow.numerics.smoothing import SmoothMap
-from geoidflow.parallel.chunks import worker_count
+from geoidflow.parallel.chunks import map_among_threads
 from geoidflow.reference.functionals import DEFLECTIONS, Kind
 
 _OCTAVES = 3  # below the step, each with its own factor on the model's errors
@@ -101,10 +99,7 @@ def estimate_prior(
     options: Options,
     start: Factors | None = None,
 ) -> Estimate:
-    """Fit bands of the given depths, and fill in the strength and the errors of the ``sites``.
-
-    The observations must be in their scrambled order.
-    """
+    """Fit bands of the given depths, and fill in the strength and the errors of the ``sites``."""
     typical = _typical(residuals, sites, depths, floor, options)
     prior, sites, group, power = typical.prior, typical.sites, typical.group, typical.power
     # The plain penalty has a fixed shape, so all its bands share one factor.
@@ -116,11 +111,13 @@ def estimate_prior(
     most[edges[-2]] = 2 * math.log(tuning.MOST_DENSITY_ERROR / tuning.DENSITY_ERROR)
     first = np.log(np.concatenate(start)) if start else np.empty(0)
     reach = _MOST_PHASE * MEAN_RADIUS / (prior.step + 1)
-    chosen = choose_blocks(sites[:, [X, Y]], group, residuals.roughness, reach)
-    with ThreadPoolExecutor(worker_count()) as pool:
-        blocks = list(pool.map(partial(_block, typical), chosen, range(len(chosen))))
-        first = first if first.size == edges[-1] else np.zeros(edges[-1])
-        logarithms = likelihood.most_likely(blocks, pull, first, most, pool)
+    order = residuals.scrambled_order
+    chosen = choose_blocks(sites[:, [X, Y]][order], group[order], residuals.roughness[order], reach)
+    blocks = map_among_threads(
+        lambda at: _block(typical, order[chosen[at]], at), range(len(chosen))
+    )
+    first = first if first.size == edges[-1] else np.zeros(edges[-1])
+    logarithms = likelihood.most_likely(blocks, pull, first, most)
     factors = Factors(*np.split(np.exp(logarithms), edges[:-1]))
     fitted = replace(
         prior,

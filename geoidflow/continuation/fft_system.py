@@ -12,10 +12,9 @@ from geoidflow.continuation.preconditioner import Preconditioners
 from geoidflow.continuation.prior import Prior
 from geoidflow.continuation.solution import Solution
 from geoidflow.continuation.solver import Solved, conjugate_gradients
-from geoidflow.continuation.stencils import order_by_place
 from geoidflow.continuation.system import Rows, System, Targets
 from geoidflow.continuation.wave_fields import WaveField
-from geoidflow.numerics.arrays import Floats, Integers
+from geoidflow.numerics.arrays import Floats
 from geoidflow.parallel.chunks import (
     helping_thread,
     listen_to_progress,
@@ -39,25 +38,17 @@ class FftSystem(System):
         frame: KelvinFrame,
         grid: PlaneGrid,
         options: Options,
-        preconditioners: Preconditioners,
+        preconditioners: Preconditioners | None = None,
     ) -> None:
-        self._preconditioners = preconditioners
+        self._preconditioners = preconditioners or Preconditioners(
+            prior, rows.sites, rows.noise, rows.rank
+        )
         super().__init__(rows, prior, frame, self._preconditioners.shared)
         self.grid, self.options = grid, options
         self._fields = [WaveField.of_bands(prior, grid)]
         if prior.constant or prior.model_variances.any():
             self._fields.append(WaveField.of_model_errors(prior, grid))
         self._parts = [(field, field.operator(rows.image, rows.weights)) for field in self._fields]
-
-    @classmethod
-    def sorted_by_place(
-        cls, rows: Rows, prior: Prior, frame: KelvinFrame, grid: PlaneGrid, options: Options
-    ) -> tuple["FftSystem", Integers]:
-        """The system of scrambled rows in an order that suits the cache, and that order."""
-        order = order_by_place(np.column_stack(rows.image[:2]))
-        rows = rows.take(order)
-        preconditioners = Preconditioners(prior, rows.sites, rows.noise, order)
-        return cls(rows, prior, frame, grid, options, preconditioners), order
 
     def multipliers(self, values: Floats, alpha: float) -> Floats:
         return self._iterate(values, alpha).multipliers

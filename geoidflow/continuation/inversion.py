@@ -29,7 +29,7 @@ from geoidflow.reference.functionals import derivative_weights
 class Inversion:
     """One problem, prepared once and solvable for any alpha.
 
-    The observations must be in their scrambled order, with longitudes that run on from the
+    The observations are best in their order of place. Their longitudes must run on from the
     targets'. ``start`` holds the factors of a similar problem, which shorten this one's estimate.
     """
 
@@ -62,7 +62,9 @@ class Inversion:
     @cached_property
     def preconditioners(self) -> Preconditioners:
         """They also tell the biases of lines."""
-        return Preconditioners(self.estimate.prior, self.estimate.sites, self.estimate.noise)
+        return Preconditioners(
+            self.estimate.prior, self.rows.sites, self.rows.noise, self.rows.rank
+        )
 
     @cached_property
     def levelled(self) -> tuple[Floats, Floats]:
@@ -74,8 +76,10 @@ class Inversion:
     @cached_property
     def rows(self) -> Rows:
         """The observations with their estimated noise."""
-        estimate = self.estimate
-        return Rows(self.image, self._weights, estimate.sites, self.residuals.value, estimate.noise)
+        estimate, value = self.estimate, self.residuals.value
+        rank = np.empty(value.size, np.int64)
+        rank[self.residuals.scrambled_order] = np.arange(value.size)
+        return Rows(self.image, self._weights, estimate.sites, value, estimate.noise, rank)
 
     @cached_property
     def bounds(self) -> PlaneBounds:

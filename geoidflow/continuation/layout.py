@@ -14,7 +14,7 @@ from geoidflow.continuation.solver import MAX_ITERATIONS
 from geoidflow.errors import InputError
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats
-from geoidflow.numerics.trees import search_tree
+from geoidflow.reference.nearest import SearchTree, distances
 
 _MOST_CELLS = 4_000_000
 _MOST_ROWS = 500_000  # more take over 2 GB in one solve
@@ -95,8 +95,8 @@ def _deserved_resolution(stations: Image, floor: float, options: Options) -> flo
     places = places[np.r_[True, np.diff(places) > 0]]
     points = 10.0 * np.column_stack(np.divmod(places, 1 << 32))
     sample = points[:: max(places.size // 2000, 1)]
-    tree = search_tree(points)
-    spacing = float(np.median(tree.query(sample, [2])[0]))
+    other = SearchTree.of(points).nearest(2, sample)[:, 1]
+    spacing = float(np.median(distances(sample, points, other)))
     # The plain penalty draws to zero every cell that no station sees.
     even = math.sqrt(np.ptp(points, axis=0).prod() / places.size) * (options.penalty == "plain")
     return max(

@@ -1,7 +1,6 @@
 """Maximise the Gaussian likelihood of blocks of observations over their variance factors."""
 
 from collections.abc import Iterable
-from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from geoidflow.numerics.arrays import Floats
 from geoidflow.numerics.cholesky import factorise, invert
 from geoidflow.numerics.compiled import compiled_inner, compiled_part
 from geoidflow.numerics.lanes import LANES, Lanes, load, store, total
+from geoidflow.parallel.chunks import map_among_threads
 
 _SHORT = 20 * LANES
 _ROUGH_GAIN, _LEAST_GAIN = 2.0, 0.2  # in the log-likelihood, that the last step promises
@@ -62,16 +62,14 @@ def cost(blocks: list[Block], pull: Floats, logarithms: Floats) -> float:
     return of_data + float(logarithms @ pull @ logarithms) / 2
 
 
-def most_likely(
-    blocks: list[Block], pull: Floats, logarithms: Floats, most: Floats, pool: Executor
-) -> Floats:
+def most_likely(blocks: list[Block], pull: Floats, logarithms: Floats, most: Floats) -> Floats:
     """Damped Newton steps in the factors' logarithms, with the average information matrix.
 
     No logarithm goes above its ``most``. From zero, the first steps cut the larger blocks short.
     """
     if not logarithms.any() and any(block.values.size > _SHORT for block in blocks):
-        logarithms = _descend([_head(b) for b in blocks], pull, logarithms, most, pool, _ROUGH_GAIN)
-    return _descend(blocks, pull, logarithms, most, pool, _LEAST_GAIN)
+        logarithms = _descend([_head(b) for b in blocks], pull, logarithms, most, _ROUGH_GAIN)
+    return _descend(blocks, pull, logarithms, most, _LEAST_GAIN)
 
 
 def _head(block: Block) -> Block:
@@ -81,11 +79,11 @@ def _head(block: Block) -> Block:
 
 
 def _descend(
-    blocks: list[Block], pull: Floats, logarithms: Floats, most: Floats, pool: Executor, gain: float
+    blocks: list[Block], pull: Floats, logarithms: Floats, most: Floats, gain: float
 ) -> Floats:
 
     def evaluate(logarithms: Floats) -> tuple[float, Floats, Floats]:
-        parts = list(pool.map(partial(_misfit, factors=np.exp(logarithms)), blocks))
+        parts = map_among_threads(partial(_misfit, factors=np.exp(logarithms)), blocks)
         return (
             sum(part[0] for part in parts) + float(logarithms @ pull @ logarithms) / 2,
             np.sum([part[1] for part in parts], axis=0) + pull @ logarithms,

@@ -4,13 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoidflow.continuation.stencils import order_by_place
 from geoidflow.numerics.arrays import Floats, Integers
-from geoidflow.numerics.trees import search_tree
-from geoidflow.parallel.chunks import share_among_threads
+from geoidflow.reference.nearest import SearchTree
 
 _COUNT = 11
-_BATCH = 8192  # observations to a thread at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +22,11 @@ class Neighbours:
         members = np.full((kind.size, _COUNT), -1, np.int32)
         for each in np.flatnonzero(np.bincount(kind) > 1):
             own = np.flatnonzero(kind == each)
-            _look_up(places, own[order_by_place(places[own])], members)
+            near = SearchTree.of(places[own]).nearest(_COUNT + 1)
+            # Where stations coincide, an observation need not be its own first neighbour.
+            is_itself = near[:, 1:] == np.arange(own.size, dtype=np.int32)[:, None]
+            np.copyto(near[:, 1:], near[:, :1], where=is_itself)
+            members[own] = np.r_[own, -1].astype(np.int32)[near[:, 1:]]
         return cls(members)
 
     def without(self, gone: Integers) -> "Neighbours":
@@ -34,18 +35,3 @@ class Neighbours:
         stays[gone] = stays[-1] = False
         number = np.where(stays, np.cumsum(stays, dtype=np.int32) - 1, -1)
         return Neighbours(number[self.members[stays[:-1]]])
-
-
-def _look_up(places: Floats, own: Integers, members: Integers) -> None:
-    tree = search_tree(places[own])
-    count = min(_COUNT, own.size - 1)
-
-    def fill(first: int) -> None:
-        batch = np.arange(first, min(first + _BATCH, own.size))
-        near = tree.query(tree.data[batch], count + 1)[1]
-        # Where stations coincide, an observation need not be its own first neighbour.
-        members[own[batch], :count] = own[
-            np.where(near[:, 1:] == batch[:, None], near[:, :1], near[:, 1:])
-        ]
-
-    share_among_threads(fill, range(0, own.size, _BATCH))

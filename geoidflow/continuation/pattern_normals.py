@@ -10,12 +10,10 @@ from geoidflow.numerics.compiled import compiled_inner
 from geoidflow.numerics.lanes import LANES, SIDE, add_to_square, load, load_square
 
 
-def pattern_normals(
-    factors: SmoothFactors, inverse: SparseInverse, point_of: Integers, normals: Floats
-) -> None:
+def pattern_normals(factors: SmoothFactors, inverse: SparseInverse, normals: Floats) -> None:
     """Add the coefficients' precision to the upper triangle of the last corner of ``normals``.
 
-    They run by row, column and pattern. ``point_of`` undoes the order of the stencils.
+    They run by row, column and pattern.
     """
     stencils = factors.stencils
     patterns, rows, columns = stencils.shape
@@ -28,8 +26,8 @@ def pattern_normals(
         block[np.diag_indices_from(block)] += 1 / own
     cells = np.column_stack(np.divmod(stencils.nodes.astype(np.int32), columns))
     # Lanes that run past a row's end hold zeros, and no point uses the stencils' last row.
-    whitened, members = np.zeros((rows, columns * patterns)), point_of.astype(np.uint32)
-    arrays = (inverse.members, inverse.weights, members, cells, stencils.table, stencils.basis)
+    whitened = np.zeros((rows, columns * patterns))
+    arrays = (inverse.members, inverse.weights, cells, stencils.table, stencils.basis)
     _add_products(*arrays, whitened, normals, first)
 
 
@@ -37,7 +35,6 @@ def pattern_normals(
 def _add_products(
     members: Integers,
     weights: NDArray[np.float32],
-    point_of: Integers,
     cells: Integers,
     table: Floats,
     basis: Floats,
@@ -50,7 +47,7 @@ def _add_products(
     for row in range(members.shape[0]):
         south, north, west, east = whitened.shape[0], 0, width, 0
         for j in range(members.shape[1]):
-            point = point_of[members[row, j]]
+            point = members[row, j]
             line, start = cells[point, 0], SIDE * cells[point, 1]
             south, north = min(south, line), max(north, line + 3)
             west, east = min(west, start), max(east, start + 3 * SIDE)

@@ -22,11 +22,9 @@ _MOST_UNKNOWNS = 6000
 
 
 class Preconditioners:
-    """Of some rows, for any alpha; the last one is kept. ``rank`` is for rows sorted by place."""
+    """Of some rows, for any alpha; the last one is kept. ``rank`` scrambles them."""
 
-    def __init__(
-        self, prior: Prior, sites: Floats, noise: Floats, rank: Integers | None = None
-    ) -> None:
+    def __init__(self, prior: Prior, sites: Floats, noise: Floats, rank: Integers) -> None:
         self._prior, self._sites, self._noise = prior, sites, noise
         self._members = nearest_predecessors(sites, rank)
         self.shared = SharedErrors(sites)
@@ -114,11 +112,11 @@ class Preconditioner:
         if not self._terrain:
             return normals
         stencils, weighted = self._terrain.stencils, (whitened.T @ factor).tocsr()
-        point_of, values = np.argsort(stencils.owner), np.empty(factor.shape[0])
+        values = np.empty(factor.shape[0])
         for unknown in range(count):
             entries = slice(*weighted.indptr[unknown : unknown + 2])
             values[weighted.indices[entries]] = weighted.data[entries]
-            sums = stencils.scatter(values, point_of[weighted.indices[entries]])
+            sums = stencils.scatter(values, weighted.indices[entries])
             normals[unknown, count:] = np.moveaxis(sums, 0, -1).ravel()
-        pattern_normals(self._terrain, self.sparse, point_of, normals)
+        pattern_normals(self._terrain, self.sparse, normals)
         return normals

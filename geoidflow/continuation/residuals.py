@@ -9,6 +9,8 @@ from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import Booleans, Floats, Integers, lexical_order
 from geoidflow.reference.functionals import KINDS, Kind
 
+_PATCH = 500  # stations, about
+
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
@@ -61,6 +63,20 @@ class Residuals:
         )
         return np.asarray(sizes[self.kind])
 
+    def order_by_place(self) -> Integers:
+        """Patch by patch, which suits the processor's cache, and scrambled within each."""
+        order = self.scrambled_order
+        patch = max(np.ptp(self.lon), np.ptp(self.lat), 1e-3) * np.sqrt(_PATCH / len(self))
+        column, row = (
+            ((axis - axis.min()) / patch).astype(np.int32) for axis in (self.lon, self.lat)
+        )
+        label = row * (column.max() + 1) + column
+        # Small whole numbers are sorted in linear time.
+        return order[
+            np.argsort(label.astype(np.min_scalar_type(label.max()))[order], kind="stable")
+        ]
+
+    @cached_property
     def scrambled_order(self) -> Integers:
         """A random-looking order that follows from the positions alone.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import Floats, Integers
-from geoidflow.numerics.trees import search_tree
+from geoidflow.reference.nearest import SearchTree
 
 _LOCAL_BLOCKS = ((3, 300, 8), (8, 130, 1))  # how many, their size, and one in how many stations
 _ROUGH = (0.85, 0.9, 0.95, 0.98, 0.99, 0.995)  # quantiles: each class above gets a block
@@ -35,13 +35,16 @@ def choose_blocks(
     for number, size, thinning in _LOCAL_BLOCKS:
         if count < 2 * size * thinning:
             continue
-        tree, centres = search_tree(places[: count // thinning]), [*range(first, first + number)]
+        some, centres = places[: count // thinning], [*range(first, first + number)]
         if thinning == 1:
             centres += [
                 *rough,
                 *(i for i in by_turn[: sizes.size] if group[i] not in group[centres]),
             ]
-        for distance, near in zip(*tree.query(places[centres], size), strict=True):
+        for centre, near in zip(
+            centres, SearchTree.of(some).nearest(size, places[centres]), strict=True
+        ):
+            distance = np.linalg.norm(places[near] - places[centre], axis=1)
             blocks.append(np.sort(near[distance <= reach + distance.min()]))
         first += number
     return blocks

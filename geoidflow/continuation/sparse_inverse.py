@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 
 from geoidflow.continuation.covariance import Bands, conditional_rows
 from geoidflow.continuation.sites import X, Y
-from geoidflow.continuation.stencils import order_by_place
 from geoidflow.numerics.arrays import Floats, Integers
 from geoidflow.numerics.compiled import compiled_inner
-from geoidflow.numerics.trees import search_tree
 from geoidflow.parallel.chunks import share_among_threads
+from geoidflow.reference.nearest import SearchTree
 
 _NEIGHBOURS = 15  # an odd number; 11 take a quarter more iterations in the Alps
-_SPARE = 5  # more are looked up, since some of the nearest come later
+_FEW = 1000  # sites that share one tree
 _BATCH = 4096  # sites to a thread at a time
 
 
@@ -48,44 +47,18 @@ class SparseInverse:
         return scipy.sparse.csr_array(entries, shape=(count, count))
 
 
-def nearest_predecessors(sites: Floats, rank: Integers | None = None) -> Integers:
-    """For each site its nearest earlier sites and, last, itself; -1 pads the front.
-
-    The rows are in the order of place. Sites that are in that order already have their ``rank``
-    in the scrambled one.
-    """
-    places, count = sites[:, [X, Y]], len(sites)
-    order = order_by_place(places) if rank is None else rank
-    if rank is not None:
-        site_of = np.full(count + 1, -1, np.int32)
-        site_of[rank] = np.arange(count)
-        places = places[site_of[:-1]]
-    members = np.full((count, _NEIGHBOURS + 1), -1, dtype=np.int32)
-    members[:, -1] = order
-
-    def look_up(span: tuple[int, int]) -> None:
-        rows = np.flatnonzero((order >= span[0]) & (order < span[1]))
-        tree = search_tree(places[: span[1]])
-        for batch in np.array_split(rows, rows.size // (4 * _BATCH) + 1):
-            wanted = range(1, min(_NEIGHBOURS + _SPARE, span[1]) + 1)
-            _keep_earlier(tree.query(places[order[batch]], wanted)[1], batch, members)
-
-    # Most of the sites up to the end of a span come before any site in it.
-    ends = [count]
-    while ends[-1] > _NEIGHBOURS:
-        ends.append(int(ends[-1] / 1.3))
-    share_among_threads(look_up, list(zip([*ends[1:], 0], ends, strict=True)))
-    return members if rank is None else site_of[members]
-
-
-@compiled_inner
-def _keep_earlier(near: Integers, rows: Integers, members: Integers) -> None:
-    for index in range(rows.size):
-        row, place = rows[index], _NEIGHBOURS
-        for rank in range(near.shape[1]):
-            if place > 0 and near[index, rank] < members[row, _NEIGHBOURS]:
-                place -= 1
-                members[row, place] = near[index, rank]
+def nearest_predecessors(sites: Floats, rank: Integers) -> Integers:
+    """For each site the nearest ones of a lower ``rank`` and, last, itself; -1 pads the front."""
+    scrambled = np.argsort(rank).astype(np.int32)
+    places, site_of = sites[:, [X, Y]][scrambled], np.r_[scrambled, np.int32(-1)]
+    members, end = np.empty((rank.size, _NEIGHBOURS + 1), np.int32), rank.size
+    members[:, -1] = np.arange(rank.size)
+    while end:  # among all sites, an early one would pass over too many that come later
+        first = end // 2 if end > _FEW else 0
+        tree, own = SearchTree.of(places[:end]), np.arange(first, end)
+        near = tree.nearest(_NEIGHBOURS, places[first:end], before=own)
+        members[scrambled[first:end], :-1], end = site_of[near[:, ::-1]], first
+    return members
 
 
 @compiled_inner

@@ -7,7 +7,6 @@ solved there. The short bands have a short reach, so the nearest stations tell t
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geoidflow.continuation.coarse import CellMeans
 from geoidflow.continuation.covariance import Bands, conditional_rows, point_variances
@@ -18,8 +17,8 @@ from geoidflow.continuation.prior import Prior
 from geoidflow.continuation.sites import COLUMNS, OFFSET, STRENGTH, X, Y, Z, set_functionals
 from geoidflow.continuation.system import Rows, Targets
 from geoidflow.numerics.arrays import Booleans, Floats
-from geoidflow.numerics.trees import search_tree
 from geoidflow.parallel.chunks import share_among_threads
+from geoidflow.reference.nearest import SearchTree
 
 # The short bands' potential is at most this share of the smaller errors. Splitting then overstates
 # those by under a tenth; at twice the share, by a fifth.
@@ -54,7 +53,7 @@ def split_variances(
         system = _coarse_system(rows, prior, is_long, grid, options, asked[0])
     totals = system.sampled_variances(asked, options.error_samples)
     if not is_long.all():
-        tree = search_tree(rows.sites[:, [X, Y]])
+        tree = SearchTree.of(rows.sites[:, [X, Y]])
         for total, targets in zip(totals, asked, strict=True):
             total += _from_nearest(rows, tree, prior.bands(~is_long), targets)
     return totals
@@ -66,19 +65,19 @@ def _coarse_system(
     cell = prior.depths[is_long].min() / _CELLS_PER_DEPTH
     means, coarse = CellMeans(rows, cell / 2, prior, is_long), PlaneGrid.covering(grid, cell)
     rows = means.with_contrasts()
-    return FftSystem.sorted_by_place(rows, means.prior, targets.frame, coarse, options)[0]
+    return FftSystem(rows, means.prior, targets.frame, coarse, options)
 
 
-def _from_nearest(rows: Rows, tree: KDTree, short: Prior, targets: Targets) -> Floats:
+def _from_nearest(rows: Rows, tree: SearchTree, short: Prior, targets: Targets) -> Floats:
     """The variance of the short bands, given the stations nearest to each target."""
     image, surfaces = targets.image, targets.shape[0]
-    result, wanted = np.empty(image.x.size), range(1, min(_NEIGHBOURS, tree.n) + 1)
+    result, wanted = np.empty(image.x.size), min(_NEIGHBOURS, len(rows.sites))
     nodes, bands = np.arange(result.size).reshape(surfaces, -1), Bands.resembling(short)
 
     def fill(first: int) -> None:
         batch = nodes[:, first : first + _BATCH]
         at, places = batch.ravel(), np.column_stack([image.x[batch[0]], image.y[batch[0]]])
-        used, near = np.unique(tree.query(places, wanted)[1], return_inverse=True)
+        used, near = np.unique(tree.nearest(wanted, places), return_inverse=True)
         asked = np.zeros((at.size, COLUMNS))
         asked[:, X], asked[:, Y], asked[:, Z] = image.x[at], image.y[at], image.z[at] - short.floor
         asked[:, STRENGTH] = short.strength_at(image.x[at], image.y[at])

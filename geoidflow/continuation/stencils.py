@@ -13,16 +13,13 @@ from geoidflow.numerics.splines import spline_weights
 
 Reals: TypeAlias = NDArray[np.floating[Any]]  # of single or double precision
 
-_BLOCK = 32  # cells along the side of a block of the grid that stays in the cache
-_POINTS = 500  # about as many do
-
 
 class Stencils:
     """value[owner] = Σ weights[level] · (the spline through grid[level], at the point).
 
     ``places`` are columns and rows. A point uses the four nodes from ``int(place)`` on, of which a
     quadratic spline leaves out the last. The grids span ``columns``, and the rows from
-    ``first_row`` that some point uses.
+    ``first_row`` that some point uses. Points in an order of place keep the grids in the cache.
     """
 
     def __init__(
@@ -37,12 +34,11 @@ class Stencils:
         column, row = (axis.astype(np.int64) for axis in places)
         self.first_row = int(row.min())
         self.shape = (weights.shape[1], int(row.max()) + SIDE - self.first_row, columns)
-        order = _order_in_blocks(column // _BLOCK, row // _BLOCK)
-        self.owner = (order if owner is None else owner[order]).astype(np.uint32)
-        self.nodes = ((row - self.first_row) * columns + column)[order].astype(np.uint32)
+        self.owner = (np.arange(row.size) if owner is None else owner).astype(np.uint32)
+        self.nodes = ((row - self.first_row) * columns + column).astype(np.uint32)
         self.table = np.empty((row.size, 2 + weights.shape[1]), precision)
-        self.table[:, 0], self.table[:, 1] = (places[0] - column)[order], (places[1] - row)[order]
-        self.table[:, 2:] = weights[order]
+        self.table[:, 0], self.table[:, 1] = places[0] - column, places[1] - row
+        self.table[:, 2:] = weights
         self.basis = _basis(degree).astype(precision)
         self._count = int(self.owner.max()) + 1
 
@@ -53,24 +49,11 @@ class Stencils:
         return values
 
     def scatter(self, values: Floats, points: Integers | slice = slice(None)) -> Reals:
-        """The adjoint of :meth:`gather`; only the ``points``, in the order of ``owner``, count."""
+        """The adjoint of :meth:`gather`; only the ``points`` count."""
         grids = np.zeros(self.shape, self.table.dtype)
         nodes, table, owner = self.nodes[points], self.table[points], self.owner[points]
         _scatter(grids, self.basis, nodes, table, owner, values)
         return grids
-
-
-def order_by_place(places: Floats) -> Integers:
-    """Of points in a plane, such that those of a few hundred in a row lie close together."""
-    block = max(np.ptp(places, axis=0).max(), 1.0) * np.sqrt(_POINTS / len(places))
-    return _order_in_blocks(*np.floor(places / block).astype(np.int64).T)
-
-
-def _order_in_blocks(column: Integers, row: Integers) -> Integers:
-    """Block by block, and as given within each."""
-    label = (row - row.min()) * (np.ptp(column) + 1) + column - column.min()
-    # Small whole numbers are sorted in linear time.
-    return np.argsort(label.astype(np.min_scalar_type(label.max())), kind="stable")
 
 
 @cache

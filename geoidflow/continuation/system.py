@@ -5,7 +5,7 @@ noise N, (A·Aᵀ/α + S + N)·λ = y gives the multipliers λ, and the unknowns
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,18 +42,23 @@ class Targets:
 
 
 class Rows(NamedTuple):
-    """Observations as a solve needs them: weights in the plane's axes, and a noise variance."""
+    """Observations as a solve needs them: weights in the plane's axes, and a noise variance.
+
+    Sorting by ``rank`` scrambles them.
+    """
 
     image: Image
     weights: Weights
     sites: Floats
     value: Floats
     noise: Floats
+    rank: Integers
 
     def take(self, which: Integers) -> "Rows":
         """Some of the rows."""
         weights = tuple(column[which] for column in self.weights)
-        return Rows(self.image.take(which), weights, *(column[which] for column in self[2:]))
+        rest: list[Any] = [column[which] for column in self[2:]]
+        return Rows(self.image.take(which), weights, *rest)
 
     def followed_by(self, other: "Rows") -> "Rows":
         """These rows and then others."""
@@ -61,7 +66,7 @@ class Rows(NamedTuple):
             map(np.concatenate, zip(*both, strict=True))
             for both in zip(self[:2], other[:2], strict=True)
         )
-        rest = map(np.concatenate, zip(self[2:], other[2:], strict=True))
+        rest: list[Any] = [*map(np.concatenate, zip(self[2:], other[2:], strict=True))]
         return Rows(Image(*image), tuple(weights), *rest)
 
 

@@ -50,7 +50,7 @@ class _Tile(NamedTuple):
 class Tiles:
     """What one solve on the layout's grid would give, which may be of any size.
 
-    The rows must be in their scrambled order, and ``prior`` already divided by alpha.
+    ``prior`` is already divided by alpha.
     """
 
     def __init__(
@@ -91,7 +91,7 @@ class Tiles:
         means = CellMeans(self._rows, size, self._prior, self._is_long)
         problem = (means.rows, means.prior, self._frame, self._coarse, self._options)
         del means
-        system = FftSystem.sorted_by_place(*problem)[0]
+        system = FftSystem(*problem)
         sites, (parts, (multipliers, _, _, iterations)) = system.rows.sites, system.waves(1.0)
         del system, problem
         # Waves of a few cells help to place the long ones, but the coarse grid distorts them.
@@ -143,8 +143,6 @@ def _solve_tile(
 ) -> tuple[PlaneWaves, Floats, int]:
     grid = PlaneGrid.around(rows.image.x, rows.image.y, cell, padding)
     rows.sites[:, OFFSET:] = 0  # the coarse solve has taken the shared errors
-    system, order = FftSystem.sorted_by_place(rows, prior, frame, grid, options)
+    system = FftSystem(rows, prior, frame, grid, options)
     parts, solved = system.waves(1.0, share=_TILE_SHARE)
-    misfit = np.empty(order.size)
-    misfit[order] = system.noise * solved.multipliers + solved.misfit
-    return parts[0], misfit, solved.iterations
+    return parts[0], system.noise * solved.multipliers + solved.misfit, solved.iterations

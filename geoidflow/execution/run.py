@@ -21,7 +21,12 @@ from geoidflow.execution.progress import WATCHER
 from geoidflow.handovers.results import Results
 from geoidflow.inputs.checksums import Checksums, input_checksums
 from geoidflow.inputs.model import read_models_ahead
-from geoidflow.parallel.chunks import CHUNK_SIZE_KEY, computing_on, listen_to_progress
+from geoidflow.parallel.chunks import (
+    CHUNK_SIZE_KEY,
+    computing_on,
+    listen_to_progress,
+    single_threaded_blas,
+)
 from geoidflow.parallel.machine import give_back_memory
 from geoidflow.parallel.parcels import Parcel, outcome_of, result_of
 from geoidflow.parallel.retries import patiently
@@ -131,7 +136,8 @@ class Run:
             check_late_inputs(config)
         given = {earlier.step: earlier.load() for earlier in self.upstream(step)}
         stored_before = [*given[step.adds_to].variables] if step.adds_to else []
-        dataset = step.compute(config, *(given[name] for name in step.follows(self.done)))
+        with single_threaded_blas():
+            dataset = step.compute(config, *(given[name] for name in step.follows(self.done)))
         inputs = input_checksums(config, step.reads)
         if self._recipe(step, inputs) != self._recipe(step, self.inputs):
             raise GeoidflowError(

@@ -5,8 +5,9 @@ import operator
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache, partial
 from typing import Any, TypeVar
@@ -109,8 +110,39 @@ def share_among_threads(function: Callable[[Item], None], items: Sequence[Item])
         for item in items:
             function(item)
         return
-    with single_threaded_blas():
-        _on_threads(operator.call, function, items)
+    waiting = deque(items)
+
+    def work(tell: Callable[[float], None]) -> None:
+        while True:
+            try:
+                item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                as_task(operator.call, function, item)
+            except BaseException:
+                waiting.clear()
+                raise
+            tell(1 - len(waiting) / len(items))
+
+    with single_threaded_blas(), helping_thread() as start:
+        others = [start(work, lambda _fraction: None) for _ in items[1 : worker_count()]]
+        try:
+            work(report_progress)
+        finally:
+            waiting.clear()
+        for finish in others:
+            finish()
+
+
+def map_among_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """The same for a function with a result, and without a word of its progress."""
+    outcomes: dict[int, Outcome] = {}
+    with listen_to_progress(lambda _fraction: None):
+        share_among_threads(
+            lambda at: outcomes.update({at: function(items[at])}), range(len(items))
+        )
+    return [outcomes[at] for at in range(len(items))]
 
 
 def row_bands(shape: tuple[int, ...]) -> list[slice]:
@@ -128,13 +160,30 @@ def point_batches(count: int) -> list[slice]:
 def helping_thread() -> Iterator[Callable[..., Callable[[], Any]]]:
     """Yield what begins ``function(shared)`` on an idle thread, and returns what waits for it.
 
-    It starts far sooner than a Dask task. With one worker, the waiting does the work.
+    It starts far sooner than a Dask task. If no thread is free, the waiting does the work.
     """
-    if worker_count() == 1:
+    if (count := worker_count()) == 1:
         yield partial
         return
-    with ThreadPoolExecutor(1) as pool:
-        yield lambda function, shared: pool.submit(as_task, operator.call, function, shared).result
+    # The threads are kept: a new one shares its maker's core for the first milliseconds.
+    if getattr(_thread, "helpers", (0,))[0] != count:
+        _thread.helpers = count, ThreadPoolExecutor(count - 1)
+    begun: set[Future[Any]] = set()
+
+    def start(function: Callable[[Shared], Outcome], shared: Shared) -> Callable[[], Outcome]:
+        begun.add(future := _thread.helpers[1].submit(as_task, operator.call, function, shared))
+
+        def finish() -> Outcome:
+            outcome: Outcome = function(shared) if future.cancel() else future.result()
+            begun.discard(future)
+            return outcome
+
+        return finish
+
+    try:
+        yield start
+    finally:
+        wait([future for future in begun if not future.cancel()])
 
 
 def as_task(function: Callable[[Shared, Item], Outcome], shared: Shared, item: Item) -> Outcome:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geoidflow.config.observations import Observations
 from geoidflow.config.quantities import GRAVITY
@@ -15,6 +14,7 @@ from geoidflow.inputs.model import load_model
 from geoidflow.numerics.arrays import MEAN_RADIUS, MGAL, Floats, Integers
 from geoidflow.reference.ellipsoid import GRS80
 from geoidflow.reference.grids import node_coordinates
+from geoidflow.reference.nearest import SearchTree, distances
 from geoidflow.reference.normal_formulas import POTSDAM_ERROR
 from geoidflow.validation.offset_parts import cell_numbers
 
@@ -140,7 +140,7 @@ def _coastal_excess(config: Config, stations: ReducedStations, terrain: Dem) -> 
         return 0.0
     reach = min(np.pi * MEAN_RADIUS / load_model(config).max_degree / 2, 50_000)
     places = GRS80.cartesian(stations.lon, stations.lat, 0.0)
-    coastal = np.isfinite(KDTree(sea).query(places, distance_upper_bound=reach)[0])
+    coastal = distances(places, sea, SearchTree.of(sea).nearest(1, places)[:, 0]) < reach
     if coastal.sum() < 10:
         return 0.0
     inland = np.median(stations.residual[~coastal]) if coastal.mean() < 0.5 else 0.0

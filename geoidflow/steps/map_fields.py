@@ -2,7 +2,6 @@
 
 import numpy as np
 import xarray as xr
-from scipy.spatial import KDTree
 
 from geoidflow.config.output import FIELDS
 from geoidflow.config.run import Config
@@ -14,6 +13,7 @@ from geoidflow.handovers.stations import ReducedStations
 from geoidflow.numerics.arrays import MEAN_RADIUS, NEWTON_CONSTANT, Floats, plate_attraction
 from geoidflow.reference.functionals import KINDS, Kind
 from geoidflow.reference.grids import grid_steps, node_coordinates
+from geoidflow.reference.nearest import SearchTree
 from geoidflow.steps.gravity_at_points import FUNCTIONALS, UNITS, Solved, gravity_at
 from geoidflow.steps.place_grid import floor_height
 from geoidflow.steps.restore_terrain import restored_masses
@@ -72,9 +72,11 @@ def _errors(solved: Solved, points: tuple[Floats, Floats, Floats]) -> dict[str, 
     tells &= (kind != Kind.POTENTIAL) & (kind != Kind.GRADIENT)
     scatter, dem_misfit = np.zeros((2, lon.size))
     if tells.any():
-        tree = KDTree(ellipsoid.cartesian(rows.lon[tells], rows.lat[tells], rows.height[tells]))
-        wanted = range(1, min(_NEIGHBOURS, tree.n) + 1)
-        near = np.flatnonzero(tells)[tree.query(ellipsoid.cartesian(*points), wanted)[1]]
+        tree = SearchTree.of(
+            ellipsoid.cartesian(rows.lon[tells], rows.lat[tells], rows.height[tells])
+        )
+        wanted = min(_NEIGHBOURS, int(tells.sum()))
+        near = np.flatnonzero(tells)[tree.nearest(wanted, ellipsoid.cartesian(*points))]
         unexplained = np.maximum(nodes.noise**2 - rows.sigma**2, 0) / rows.per_gravity**2
         scatter, dem_misfit = unexplained[near].mean(axis=1), rows.dem_misfit[near].mean(axis=1)
     of_slope = dict.fromkeys(FUNCTIONALS, 0.0 * lon)

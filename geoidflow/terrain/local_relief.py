@@ -22,9 +22,8 @@ from geoidflow.numerics.arrays import (
     lexical_order,
     plate_attraction,
 )
-from geoidflow.numerics.trees import search_tree
-from geoidflow.parallel.chunks import point_batches, share_among_threads
 from geoidflow.reference.grids import grid_steps, sample_grid
+from geoidflow.reference.nearest import SearchTree
 from geoidflow.terrain.body import TerrainBody
 from geoidflow.terrain.overview import Overview
 from geoidflow.terrain.tiled_dem import dem_height, land_height, look_up
@@ -122,7 +121,7 @@ def relief_effect(positions: Floats, relief: Relief, residual: Floats) -> tuple[
         return np.zeros(3), np.zeros(residual.size)
     order = lexical_order((residual, *positions.T))  # the same pairs however the file is sorted
     sample = order[:: max(order.size // _MOST_PAIRS, 1)]
-    near = order[search_tree(positions[order]).query(positions[sample], 5)[1]]
+    near = order[SearchTree.of(positions[order]).nearest(5, positions[sample])]
     design = terms[sample] - terms[near[:, 1:]].mean(axis=1)
     values = residual[sample] - residual[near[:, 1:]].mean(axis=1)
     shares = np.zeros(3)
@@ -142,17 +141,7 @@ def dem_misfit(
     misfit, members = np.zeros(lon.size), np.flatnonzero(counts)
     if not unresolved[members].any():
         return misfit
-    # In strips of a tenth of a degree, so that the tree and each search in it stay in the cache.
-    members = members[
-        lexical_order([lat[members], 1e3 * np.rint(10 * lat[members]) + lon[members]])
-    ]
     positions = body.ellipsoid.cartesian(lon[members], lat[members], 0.0)
-    tree = search_tree(positions)
-    wanted, size = range(1, min(12, members.size) + 1), np.abs(unresolved[members])
-
-    def fill(batch: slice) -> None:
-        near = tree.query(positions[batch], wanted)[1]
-        misfit[members[batch]] = np.sqrt(np.pi / 2) * size[near].mean(axis=1)
-
-    share_among_threads(fill, point_batches(members.size))
+    near = SearchTree.of(positions).nearest(min(12, members.size))
+    misfit[members] = np.sqrt(np.pi / 2) * np.abs(unresolved[members])[near].mean(axis=1)
     return misfit

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.ndimage
 
 from geoidflow.numerics.arrays import MEAN_RADIUS, Booleans, Floats
-from geoidflow.numerics.trees import search_tree
 from geoidflow.reference.ellipsoid import GRS80
+from geoidflow.reference.nearest import SearchTree, distances
 from geoidflow.reference.window import Window
 
 _CELL, _MOST_CELLS = 2000.0, 500  # m, and along either side
@@ -48,8 +48,9 @@ def find_voids(window: Window, asked: Booleans, lon: Floats, lat: Floats) -> Voi
     east, north = cell_centres(window)
     if not asked.any():
         return Voids(_REACH_LIMITS[1], 0.0, 0.0, 0.0, [])
-    tree, distance = search_tree(GRS80.cartesian(lon, lat, 0.0)), np.zeros(asked.shape)
-    distance[asked] = tree.query(GRS80.cartesian(east[asked], north[asked], 0.0))[0]
+    stations, distance = GRS80.cartesian(lon, lat, 0.0), np.zeros(asked.shape)
+    cells = GRS80.cartesian(east[asked], north[asked], 0.0)
+    distance[asked] = distances(cells, stations, SearchTree.of(stations).nearest(1, cells)[:, 0])
     reach = float(np.clip(round(_REACH * np.median(distance[asked]), -3), *_REACH_LIMITS))
     cell = np.radians(east[0, 1] - east[0, 0]) * np.radians(north[1, 0] - north[0, 0])
     areas = MEAN_RADIUS**2 * cell * np.cos(np.radians(north))

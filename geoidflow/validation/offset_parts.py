@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
+from scipy.spatial import KDTree
 
 from geoidflow.numerics.arrays import Booleans, Floats, Integers
-from geoidflow.numerics.trees import search_tree
+from geoidflow.reference.nearest import SearchTree
 
 _FEWEST_STATIONS, _LEAST_SHARE = 10, 0.01  # fewer are blunders
 _FEWEST_PAIRS = 20  # across the edge
@@ -32,7 +33,7 @@ def stepped_part(places: Floats, residual: Floats, jumps: Floats) -> OffsetPart 
     """
     if residual.size < 3 * _FEWEST_STATIONS:
         return None
-    nearest = search_tree(places).query(places, _NEIGHBOURS + 1)[1].ravel()
+    nearest = SearchTree.of(places).nearest(_NEIGHBOURS + 1).ravel()
     own = np.repeat(np.arange(residual.size), _NEIGHBOURS + 1)
     codes = np.sort(np.minimum(own, nearest) * residual.size + np.maximum(own, nearest))
     pairs = np.array(np.divmod(codes[np.diff(codes, prepend=-1) > 0], residual.size))
@@ -59,7 +60,7 @@ def wide_part(places: Floats, residual: Floats, radius: float, limit: float) -> 
     cell = cell_numbers(places * _CELLS_A_RADIUS / radius)
     *axes, means = (np.bincount(cell, part) / np.bincount(cell) for part in (*places.T, residual))
     centres = np.column_stack(axes)
-    discs = search_tree(centres).query_ball_point(centres, radius)
+    discs = KDTree(centres).query_ball_point(centres, radius)
     level = np.array([means[disc].mean() * (len(disc) >= _FEWEST_CELLS) for disc in discs])
     worst = level[np.abs(level).argmax()]
     if abs(worst) <= limit:

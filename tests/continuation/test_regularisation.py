@@ -43,10 +43,7 @@ def inversions():
     value = earth.survey(*points)["gravity"] - truth.Earth().survey(*points)["gravity"] + noise
     rows = gravity_rows(*points, value * 1e-5, 2e-5)
     targets = Targets((np.array([10.0]), np.array([48.0]), np.zeros(1)), (1, 1, 1), GRS80)
-    return {
-        name: Inversion(rows[rows.scrambled_order()], targets, Options(8, operator=name))
-        for name in ("kernel", "fft")
-    }
+    return {name: Inversion(rows, targets, Options(8, operator=name)) for name in ("kernel", "fft")}
 
 
 @pytest.mark.parametrize("rule", ["mse", "gcv", "lcurve"])

@@ -56,14 +56,14 @@ def as_matrix(operator, count):
 
 def test_the_preconditioner_is_the_inverse_where_all_stations_are_neighbours():
     sites, noise = shared_sites(16), np.linspace(0.1, 0.5, 16)
-    preconditioners = Preconditioners(PRIOR, sites, noise)
+    preconditioners = Preconditioners(PRIOR, sites, noise, np.arange(16)[::-1])
     matrix = covariance_matrix(Bands.resembling(PRIOR), sites, False) + np.diag(noise)
     preconditioners.shared.add_to(matrix)
     assert as_matrix(preconditioners(1.0), 16) @ matrix == pytest.approx(np.eye(16), abs=1e-4)
 
 
 def test_the_shared_errors_are_eliminated_exactly():
-    preconditioners = Preconditioners(PRIOR, shared_sites(300), np.full(300, 0.1))
+    preconditioners = Preconditioners(PRIOR, shared_sites(300), np.full(300, 0.1), np.arange(300))
     inverse = preconditioners(1.0)
     matrix = np.linalg.inv(as_matrix(inverse.sparse, 300))
     preconditioners.shared.add_to(matrix)
