@@ -15,10 +15,11 @@ from geoidflow.continuation.neighbours import Neighbours
 from geoidflow.continuation.residuals import Residuals
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import Booleans, Floats, Integers
+from geoidflow.parallel.chunks import point_batches, share_among_threads
 from geoidflow.reference.functionals import Kind
 
 _NEIGHBOURS = 6
-_SAMPLE = 50_000  # stations that give the usual step, and that are held at a time
+_SAMPLE = 50_000  # stations that give the usual step
 _LONGEST = 30  # stations; more are a campaign with a datum of its own
 _FEWEST_OTHERS = 3  # stations of the survey for each one of a run
 
@@ -38,7 +39,7 @@ def find_runs(
         return value[at, None] - value[near[at]]
 
     def distances(at: Integers) -> Floats:
-        return np.asarray(np.hypot(*(axis[at, None] - axis[near[at]] for axis in places.T)))
+        return np.asarray(np.sqrt(sum((axis[at, None] - axis[near[at]]) ** 2 for axis in places.T)))
 
     def excused(at: Integers) -> Floats:
         own = rows.sigma[at] ** 2 + (tuning.UNSEEN_SHARE * rows.roughness[at]) ** 2
@@ -51,8 +52,14 @@ def find_runs(
 
     members, is_linked = np.flatnonzero(is_gravity), np.zeros(near.shape, bool)
     usual = np.median(np.abs(steps(members[:: count // _SAMPLE + 1])))
-    for at in np.array_split(members, count // _SAMPLE + 1):
+
+    def link(batch: slice) -> None:
+        at = members[batch]
+        is_linked[at] = np.abs(steps(at)) < threshold / 2 * usual
+        at = at[~is_linked[at].all(axis=1)]  # the others need no excuse
         is_linked[at] = steps(at) ** 2 < (threshold / 2) ** 2 * (excused(at) ** 2 + usual**2)
+
+    share_among_threads(link, point_batches(members.size))
     label = _components(near, is_linked)
     sizes = np.bincount(label)
     is_short = (sizes > 1) & (sizes <= min(_LONGEST, count / (_FEWEST_OTHERS + 1)))

@@ -18,7 +18,7 @@ from geoidflow.continuation.sites import (
 )
 from geoidflow.continuation.system import Rows
 from geoidflow.numerics import tuning
-from geoidflow.numerics.arrays import Booleans, Floats, Integers
+from geoidflow.numerics.arrays import Booleans, Floats, Integers, first_of_each
 
 _TELLING = 0.01  # the least precision of a contrast that is kept, over that beforehand
 _ALIASED = 0.05  # of the short bands' variance, what a mean keeps however many stations it has
@@ -78,5 +78,5 @@ def _cells(image: Image, size: float, kind: Integers | int) -> tuple[Integers, I
     """The first point of each kind in each cell, ascending, and each point's place among those."""
     column, row = (np.floor((axis - axis.min()) / size).astype(np.int64) for axis in image[:2])
     label = (kind * (row.max() + 1) + row) * (column.max() + 1) + column
-    _, first, inverse = np.unique(label, return_index=True, return_inverse=True)
+    first, inverse = first_of_each(label)
     return np.sort(first), np.argsort(np.argsort(first))[inverse]

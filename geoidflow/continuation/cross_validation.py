@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 
 from geoidflow.continuation.adjustment import Adjustment
 from geoidflow.continuation.covariance import Bands, covariance_matrix
 from geoidflow.continuation.sites import FIELD, OFFSET, X, Y
-from geoidflow.numerics.arrays import Floats, Integers
+from geoidflow.numerics.arrays import Floats, Integers, first_of_each
 from geoidflow.parallel.chunks import single_threaded_blas
 
 BLOCK = 10_000.0  # m, the side of a square
 _BLOCKS, _TARGETS = 100, 8  # the most squares of a set, and stations that are predicted in each
-_ROWS = 10_000  # of squares, more than the plane has
 _ALL_BLOCKS = 400  # of all sets, so that many sets take no longer than four
 _MOST_STATIONS = 50_000  # of a set
 # How many stations predict, from one in how many: near ones for short waves, far ones for long.
@@ -55,14 +55,16 @@ def cross_validate(done: Adjustment, sets: int) -> dict[int, SetTest]:
     sites[:, OFFSET:FIELD] = 0
     value = inversion.residuals.value[rows] - done.fit.offset[rows]
     bands = Bands.resembling(estimate.prior.scaled(1 / done.alpha))
-    east, north = sites[:, X].copy(), sites[:, Y].copy()
-    places = east + 1j * north
-    square = (np.floor(east / BLOCK) * _ROWS + np.floor(north / BLOCK)).astype(np.int64)
+    # Single precision is enough to choose neighbours, and the choosing is most of the work.
+    east, north = (sites[:, axis].astype(np.float32) for axis in (X, Y))
+    column, row = np.floor(sites[:, [X, Y]].T / BLOCK).astype(np.int64)
+    square = column * (np.ptp(row) + 1) + row
 
-    def predict(targets: Integers, allowed: Integers) -> Floats:
-        centre = places[targets].mean()
-        known = _nearest(((east - centre.real) ** 2 + (north - centre.imag) ** 2)[allowed])
-        at, count = np.r_[allowed[known], targets], known.size
+    def predict(targets: Integers, left_out: Integers) -> Floats:
+        distance = (east - east[targets].mean()) ** 2 + (north - north[targets].mean()) ** 2
+        distance[left_out] = np.inf
+        known = _nearest(distance)
+        at, count = np.r_[known, targets], known.size
         matrix = covariance_matrix(bands, sites[at], True)
         matrix[np.diag_indices_from(matrix)] = np.diag(matrix) * (1 + 1e-9) + noise[at]
         lower = scipy.linalg.cholesky(matrix, lower=True, check_finite=False)
@@ -73,16 +75,17 @@ def cross_validate(done: Adjustment, sets: int) -> dict[int, SetTest]:
     tests, most = {}, int(np.clip(_ALL_BLOCKS // len(labels), 10, _BLOCKS))
     with single_threaded_blas():
         for group in labels:
-            is_own = groups % sets == group % sets
-            own, others = np.flatnonzero(groups == group), np.flatnonzero(~is_own)
+            own = np.flatnonzero(groups == group)
+            whole_set = np.flatnonzero(groups % sets == group % sets)
             # The rows are scrambled, so the first squares and stations are a fair sample.
-            first = np.sort(np.unique(square[own], return_index=True)[1])[:most]
+            first, squares = np.sort(first_of_each(square[own])[0])[:most], square[whole_set]
             tested, from_rest, from_others = [], [], []
             for block in square[own[first]]:
-                left_out = is_own & (square == block)
-                tested.append(own[left_out[own]][:_TARGETS])
-                from_rest.append(predict(tested[-1], np.flatnonzero(~left_out)))
-                from_others += [predict(tested[-1], others)] if others.size else []
+                left_out = whole_set[squares == block]
+                tested.append(left_out[groups[left_out] == group][:_TARGETS])
+                from_rest.append(predict(tested[-1], left_out))
+                if whole_set.size < groups.size:
+                    from_others.append(predict(tested[-1], whole_set))
             tests[group] = SetTest(
                 first.size,
                 value[np.concatenate(tested)],
@@ -92,11 +95,11 @@ def cross_validate(done: Adjustment, sets: int) -> dict[int, SetTest]:
     return tests
 
 
-def _nearest(distance: Floats) -> Integers:
+def _nearest(distance: NDArray[np.float32]) -> Integers:
     chosen = []
     for count, thinning in _NEIGHBOURS:
         some = distance[: distance.size // thinning]
-        chosen.append(
-            np.argpartition(some, count)[:count] if some.size > count else np.arange(some.size)
-        )
+        reach = np.partition(some, count)[count] if some.size > count else np.inf
+        near = np.flatnonzero(some <= min(reach, np.finfo(some.dtype).max))
+        chosen.append(near[np.argsort(some[near], kind="stable")[:count]])
     return np.unique(np.concatenate(chosen))

@@ -241,7 +241,9 @@ def _block(typical: _Typical, at: Integers, rank: int) -> likelihood.Block:
     sites[:, STRENGTH] *= scale
 
     def summed(spectrum: Floats, columns: Floats) -> Floats:
-        scaled = columns[:, spectrum > 0] * np.sqrt(spectrum[spectrum > 0])
+        held = np.flatnonzero(spectrum > 0)
+        part = slice(held[0], held[-1] + 1) if held.size else slice(0)
+        scaled = columns[:, part] * np.sqrt(spectrum[part])
         return scaled @ scaled.T
 
     def signals() -> Iterator[Floats]:

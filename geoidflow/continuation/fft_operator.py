@@ -27,6 +27,7 @@ Spectrum: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
 _MANY_CELLS = 600_000
 _MOST_POINTS = 400_000  # that are evaluated at a time
+_STRIP = 8192  # points whose weights stay in the cache
 _NUDGE = 0.005  # cells to either side, for the splines' horizontal derivative
 _FOR_CURVATURE = 3  # more levels, so that a second derivative holds too
 
@@ -115,16 +116,22 @@ class FftOperator:
         of_value, of_slope, *others = image.plane_weights(weights)
         if others and others[2].any():
             extra_levels = _FOR_CURVATURE
-        span = _span(image.z - floor, depth, extra_levels)
-        levels, values, slopes = chebyshev_levels(image.z - floor, *span)
-        upwards = of_value[:, None] * values + of_slope[:, None] * slopes
-        points = np.column_stack([column, row, upwards])
-        owner: Integers = np.arange(row.size)
+        height, owner = image.z - floor, None
+        span = _span(height, depth, extra_levels)
+        levels = chebyshev_levels(height[:0], *span)[0]
+        upwards = np.empty((row.size, levels.size), precision)
+        for at in (slice(first, first + _STRIP) for first in range(0, row.size, _STRIP)):
+            _, values, slopes = chebyshev_levels(height[at], *span)
+            total = of_value[at, None] * values + of_slope[at, None] * slopes
+            if others:
+                total += others[2][at, None] * (slopes @ chebyshev_levels(levels, *span)[2])
+            upwards[at] = total
         if others:
-            points[:, 2:] += others[2][:, None] * (slopes @ chebyshev_levels(levels, *span)[2])
-            points, owner = _with_differences(grid, points, values, np.column_stack(others[:2]))
-        places = (points[:, 0] - 1, points[:, 1] - 1)
-        self._stencils = Stencils(places, points[:, 2:], 3, grid.columns, owner, precision)
+            points, across = np.column_stack([column, row, upwards]), np.column_stack(others[:2])
+            values = chebyshev_levels(height, *span)[1]
+            points, owner = _with_differences(grid, points, values, across)
+            column, row, upwards = points[:, 0], points[:, 1], points[:, 2:]
+        self._stencils = Stencils((column - 1, row - 1), upwards, 3, grid.columns, owner, precision)
         east, north = grid.phases
         spline = (2 + np.cos(east)) * (2 + np.cos(north)) / 9
         self._responses = [

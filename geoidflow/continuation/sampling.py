@@ -23,7 +23,7 @@ def choose_blocks(
     for label, size in enumerate(sizes):
         turn[group == label] = np.arange(size)
     by_turn = np.argsort(turn, kind="stable")
-    distance = np.linalg.norm(places[by_turn] - np.median(places, axis=0), axis=1)
+    distance = np.hypot(*(axis - np.median(axis) for axis in places.T))[by_turn]
     blocks: list[Integers] = [by_turn[distance <= reach + distance.min()][: tuning.WIDE_BLOCK]]
     if blocks[0].size == count:
         return blocks

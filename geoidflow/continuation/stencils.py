@@ -25,7 +25,7 @@ class Stencils:
     def __init__(
         self,
         places: tuple[Floats, Floats],
-        weights: Floats,
+        weights: Reals,
         degree: int,
         columns: int,
         owner: Integers | None = None,

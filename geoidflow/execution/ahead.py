@@ -46,6 +46,6 @@ def _load_code(config: Config) -> None:
     for step in planned_steps(config):
         step.function()
     # xarray imports dask.array with its first array.
-    for name in ("dask.array", "netCDF4", "geoidflow.publishing.outputs"):
+    for name in ("dask.array", "netCDF4", "boule", "geoidflow.publishing.outputs"):
         import_module(name)
     package_versions()

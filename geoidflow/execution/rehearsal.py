@@ -1,6 +1,7 @@
 """Tiny problems that load the kernels while a server starts, or on a first run compile them."""
 
 import numpy as np
+from PIL import Image
 
 from geoidflow.config.run import Config
 from geoidflow.continuation.adjustment import adjust
@@ -10,12 +11,15 @@ from geoidflow.continuation.system import Targets
 from geoidflow.reference.ellipsoid import GRS80
 from geoidflow.reference.functionals import Functional
 from geoidflow.reference.grids import make_grid
+from geoidflow.report.page import page_template
 from geoidflow.terrain.body import residual_terrain
 from geoidflow.terrain.effects import newton_effect
 
 
 def rehearse(config: Config) -> None:
-    """Those that the config's terrain and solve will use."""
+    """Those that the config's terrain and solve will use, and the report's parts."""
+    page_template()
+    Image.preinit()
     if config.terrain is not None:
         newton_effect(residual_terrain(make_grid(np.eye(2), [0, 1], [0, 1]), GRS80, 2), 0, 0, 0)
     if config.uses_observations and config.method.operator != "kernel":

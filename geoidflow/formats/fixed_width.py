@@ -55,7 +55,7 @@ def lines_out_of_step(lines: Sequence[str], spans: Sequence[Span]) -> list[int]:
     for start in range(0, len(lines), _BLOCK):
         block = lines[start : start + _BLOCK]
         filled = np.array(block, f"U{width}").view(np.uint32).reshape(-1, width) > ord(" ")
-        regular = np.array([len(line.split()) == len(spans) for line in block])
+        regular = np.fromiter(map(len, map(str.split, block)), int) == len(spans)
         for first, end in spans:
             regular &= filled[:, first:end].any(axis=1)
         found += (start + np.flatnonzero(~regular)).tolist()

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 _MISSING = {"", "-", "--", "---", "?", "na", "n/a", "n.a.", "nan", "null", "none", "inf", "-inf"}
 _SIGNS = str.maketrans("−–’′″”º˚", "--''\"\"°°")
@@ -25,14 +26,18 @@ _SIDES = {
 }
 # A small s after digits and an m may be the seconds.
 _SIDE_WORD = re.compile(r"([^a-z]*\d[^a-z]*?) ?([a-zü]+)", re.IGNORECASE)
+# Finding a layout asks of the same few hundred lines again and again.
+_remembered = lru_cache(maxsize=4096)
 
 
+@_remembered
 def is_missing(text: str) -> bool:
     """Whether a cell says that there is no value: empty, n/a, NaN or a spreadsheet's error."""
     word = text.strip().lower()
     return word in _MISSING or bool(re.fullmatch(r"#[a-z/0]+[!?]?|\*+|[-+]?infinity", word))
 
 
+@_remembered
 def parse_number(text: str, mark: str | None = None) -> float | None:
     """The number in a cell, or None.
 
@@ -56,6 +61,7 @@ def _finite(word: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+@_remembered
 def parse_angle(text: str, hemispheres: str = "NSEW") -> float | None:
     """Degrees from 47°30'15.2"N, 47:30:15.2, 47-30-15.2, S 47 30.25 and the like, or None."""
     side, fields = split_angle(text, hemispheres) or ("", [])
@@ -99,6 +105,7 @@ def hemisphere_of(text: str, hemispheres: str) -> str | None:
     return next((side for side in hemispheres if word in _SIDES[side]), None)
 
 
+@_remembered
 def is_numeric(text: str) -> bool:
     """Whether a cell holds a number or an angle."""
     if _PLAIN.fullmatch(text):

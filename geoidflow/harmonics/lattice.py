@@ -19,11 +19,12 @@ from geoidflow.harmonics.model import GravityModel
 from geoidflow.harmonics.parallels import split_parallels
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers
 from geoidflow.numerics.compiled import compiled_inner, compiled_part
+from geoidflow.numerics.lanes import LANES, SIDE, load, load_square, store
 from geoidflow.parallel.chunks import map_items, share_among_threads
 
 _STENCIL = 10
 _BEFORE = _STENCIL // 2 - 1
-_DENOMINATORS = np.array(
+_FACTORS = 1 / np.array(
     [(-1.0) ** (_STENCIL - 1 - i) * math.factorial(i) * math.factorial(_STENCIL - 1 - i)
      for i in range(_STENCIL)]
 )  # fmt: skip
@@ -90,16 +91,15 @@ def build_lattice(model: GravityModel, plan: LatticePlan) -> Lattice:
         (latitude[rows], radius[rows], plan.columns % around, plan.terms)
         for rows in split_parallels(latitude.size)
     ]
-    moments = np.concatenate(map_items(_moments, model, items))
+    spare = np.zeros((1, plan.columns.size, plan.terms))  # for the lanes past the last node
+    moments = np.concatenate([*map_items(_moments, model, items), spare])
     return Lattice(moments, step, int(plan.rows[0]), int(plan.columns[0]), plan.equatorial_radius)
 
 
 def interpolate(lattice: Lattice, lon: Floats, latitude: Floats, radius: Floats) -> Floats:
     """V and its gradient east, north and outward (geocentric), of shape (4, point)."""
-    rows = lattice.moments.reshape(lattice.moments.shape[0], -1)
-    scratch = (np.empty((4, _STENCIL)), np.empty((2, _STENCIL * lattice.moments.shape[2])))
-    result = np.empty((4, lon.size))
-    _fill_interpolated(lattice, rows, (lon, latitude, radius), scratch, result)
+    scratch, result = np.zeros((7, LANES)), np.empty((4, lon.size))
+    _fill_interpolated(lattice, (lon, latitude, radius), scratch, result)
     return result
 
 
@@ -156,23 +156,19 @@ def _lagrange(position: float, weights: Floats, slopes: Floats) -> None:
         value, slope = value * (position - node), slope * (position - node) + value
     value, slope = 1.0, 0.0
     for node in range(_STENCIL - 1, -1, -1):
-        slopes[node] = (slopes[node] * value + weights[node] * slope) / _DENOMINATORS[node]
-        weights[node] *= value / _DENOMINATORS[node]
+        slopes[node] = (slopes[node] * value + weights[node] * slope) * _FACTORS[node]
+        weights[node] *= value * _FACTORS[node]
         value, slope = value * (position - node), slope * (position - node) + value
 
 
 @compiled_inner
 def _fill_interpolated(
-    lattice: Lattice,
-    rows: Floats,
-    points: tuple[Floats, Floats, Floats],
-    scratch: tuple[Floats, Floats],
-    result: Floats,
+    lattice: Lattice, points: tuple[Floats, Floats, Floats], scratch: Floats, result: Floats
 ) -> None:
-    step, terms, (stencils, strips) = lattice.step, lattice.moments.shape[2], scratch
+    """The lanes hold a node's moments, which are fewer, and then some of the next node's."""
+    step, (_, columns, terms) = lattice.step, lattice.moments.shape
     around = round(2 * np.pi / step)
-    x_weights, x_slopes, y_weights, y_slopes = stencils[0], stencils[1], stencils[2], stencils[3]
-    strip, strip_slope = strips[0], strips[1]
+    x_weights, x_slopes, y_weights, y_slopes = scratch[0], scratch[1], scratch[2], scratch[3]
     for point in range(result.shape[1]):
         lon, latitude, radius = points[0][point], points[1][point], points[2][point]
         x = (lon / step - lattice.first_column - _BEFORE) % around
@@ -180,26 +176,28 @@ def _fill_interpolated(
         column, row = int(x), int(y)
         _lagrange(x - column + _BEFORE, x_weights, x_slopes)
         _lagrange(y - row + _BEFORE, y_weights, y_slopes)
-        for i in range(strip.size):
-            strip[i] = strip_slope[i] = 0.0
-        for j in range(_STENCIL):
-            line = rows[row + j, column * terms : (column + _STENCIL) * terms]
-            weight, slope = y_weights[j], y_slopes[j]
-            for i in range(line.size):
-                strip[i] += weight * line[i]
-                strip_slope[i] += slope * line[i]
+        here = here_by_x = here_by_y = 0 * load(scratch, 0)
+        for i in range(_STENCIL):
+            strip = strip_slope = 0 * load(scratch, 0)
+            for j in range(_STENCIL):
+                node = load_square(
+                    lattice.moments, ((row + j) * columns + column + i) * terms, SIDE
+                )
+                strip += y_weights[j] * node
+                strip_slope += y_slopes[j] * node
+            here += x_weights[i] * strip
+            here_by_x += x_slopes[i] * strip
+            here_by_y += x_weights[i] * strip_slope
+        store(scratch, 4, here)
+        store(scratch, 5, here_by_x)
+        store(scratch, 6, here_by_y)
         sin_lat, cos_lat = np.sin(latitude), np.cos(latitude)
         shape = 1 - _FLATTENING * sin_lat**2
         t = np.log(radius / (lattice.equatorial_radius * shape))
         value = by_t = by_x = by_y = 0.0
         for k in range(terms - 1, -1, -1):
-            here = here_by_x = here_by_y = 0.0
-            for i in range(_STENCIL):
-                here += x_weights[i] * strip[i * terms + k]
-                here_by_x += x_slopes[i] * strip[i * terms + k]
-                here_by_y += x_weights[i] * strip_slope[i * terms + k]
-            by_t, value = by_t * t + value, value * t + here
-            by_x, by_y = by_x * t + here_by_x, by_y * t + here_by_y
+            by_t, value = by_t * t + value, value * t + scratch[4, k]
+            by_x, by_y = by_x * t + scratch[5, k], by_y * t + scratch[6, k]
         result[0, point] = value
         result[1, point] = by_x / (step * radius * max(cos_lat, 1e-5))
         along_surface = by_t * 2 * _FLATTENING * sin_lat * cos_lat / shape

@@ -1,6 +1,8 @@
 """The gravity field of a global model: gravitation plus the centrifugal field."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,11 +13,13 @@ from geoidflow.harmonics.lattice import Lattice, build_lattice, interpolate, pla
 from geoidflow.harmonics.model import HIGHEST_DEGREE, GravityModel
 from geoidflow.harmonics.parallels import along_parallels
 from geoidflow.numerics.arrays import Floats, Integers, flat_floats
+from geoidflow.numerics.compiled import compiled_inner, compiled_part
 from geoidflow.parallel.chunks import map_points
 from geoidflow.reference.ellipsoid import Ellipsoid
 
 FIELD_NAMES = ("potential", "gravity", "east", "north", "up")
 _OUTPUTS = (*FIELD_NAMES, "height")
+_SETTLED = 1e-4  # m
 _REACH = 250.0  # m: how far a level surface may lie from the height where the search starts
 
 
@@ -78,7 +82,7 @@ def gravity_grid(
     _check(model, lon, lat, np.array([height]))
     latitude, radius = _geocentric(ellipsoid, lat, height)
     gravitation = along_parallels(model, np.radians(lon)[None], latitude, radius)
-    values = _add_rotation(gravitation, ellipsoid, lat[:, None], latitude[:, None], radius[:, None])
+    values = _add_rotation(gravitation, ellipsoid, lat, latitude, radius)
     fields = {name: (("lat", "lon"), values[row]) for row, name in enumerate(FIELD_NAMES)}
     return xr.Dataset(fields, coords={"lat": lat, "lon": lon})
 
@@ -96,6 +100,9 @@ def turned(first: Floats, second: Floats, angle: Floats) -> tuple[Floats, Floats
     """North and up, from two components in the meridian whose second is ``angle`` south of up."""
     sine, cosine = np.sin(angle), np.cos(angle)
     return first * cosine - second * sine, first * sine + second * cosine
+
+
+_turned: Callable[..., tuple[Any, Any]] = compiled_part(turned)
 
 
 def field_at_points(values: Floats, height: Floats) -> xr.Dataset:
@@ -136,11 +143,13 @@ def _on_levels(shared: tuple[GravityModel | Lattice, Ellipsoid, str], points: Fl
     for _ in range(8):
         decay = ellipsoid.gravity_decay(lat[active], height[active])
         step = rise_to_level(values[0, active] - level[active], -values[4, active], decay)
-        unsettled = ~(np.abs(step) < 1e-6)
-        active = active[unsettled]
+        height[active] += step
+        # What a further synthesis would add to the last step is below 1e-11 m/s².
+        values[0, active] += values[4, active] * step
+        values[1::3, active] *= 1 - decay * step
+        active = active[~(np.abs(step) < _SETTLED)]
         if active.size == 0:
             return values.T
-        height[active] += step[unsettled]
         if not (distance := np.abs(height[active] - start[active]).max()) <= _REACH:
             raise InputError(
                 f"The level surface of {name} lies {distance:.0f} m from where it should "
@@ -156,10 +165,10 @@ def _field(
     """A row for each of ``FIELD_NAMES``."""
     latitude, radius = _geocentric(ellipsoid, lat, height)
     if isinstance(source, Lattice):
-        values = interpolate(source, np.radians(lon), latitude, radius)
+        values = interpolate(source, np.radians(lon), latitude, radius)[:, :, None]
     else:
-        values = along_parallels(source, np.radians(lon)[:, None], latitude, radius)[:, :, 0]
-    return _add_rotation(values, ellipsoid, lat, latitude, radius)
+        values = along_parallels(source, np.radians(lon)[:, None], latitude, radius)
+    return _add_rotation(values, ellipsoid, lat, latitude, radius)[:, :, 0]
 
 
 def _geocentric(ellipsoid: Ellipsoid, lat: ArrayLike, height: ArrayLike) -> tuple[Floats, Floats]:
@@ -170,14 +179,30 @@ def _geocentric(ellipsoid: Ellipsoid, lat: ArrayLike, height: ArrayLike) -> tupl
 def _add_rotation(
     gravitation: Floats, ellipsoid: Ellipsoid, lat: Floats, latitude: Floats, radius: Floats
 ) -> Floats:
-    potential, east, north, outward = gravitation
-    axial = radius * np.cos(latitude)
-    centrifugal = ellipsoid.angular_velocity**2 * axial
-    north = north - centrifugal * np.sin(latitude)
-    outward = outward + centrifugal * np.cos(latitude)
-    horizontal, up = turned(north, outward, np.radians(lat) - latitude)
-    gravity = np.sqrt(east**2 + north**2 + outward**2)
-    return np.stack([potential + centrifugal * axial / 2, gravity, east, horizontal, up])
+    """From and to arrays over (component, parallel, column)."""
+    field = np.empty((len(FIELD_NAMES), *gravitation.shape[1:]))
+    places = (np.radians(lat), latitude, radius)
+    _fill_field(np.ascontiguousarray(gravitation), ellipsoid.angular_velocity, *places, field)
+    return field
+
+
+@compiled_inner
+def _fill_field(
+    gravitation: Floats, spin: float, lat: Floats, latitude: Floats, radius: Floats, field: Floats
+) -> None:
+    """Compiled, since threads would queue for Python between so many short array operations."""
+    for row in range(lat.size):
+        sine, cosine = math.sin(latitude[row]), math.cos(latitude[row])
+        axial, angle = radius[row] * cosine, lat[row] - latitude[row]
+        centrifugal = spin * spin * axial
+        for column in range(field.shape[2]):
+            east = gravitation[1, row, column]
+            north = gravitation[2, row, column] - centrifugal * sine
+            outward = gravitation[3, row, column] + centrifugal * cosine
+            field[0, row, column] = gravitation[0, row, column] + centrifugal * axial / 2
+            field[1, row, column] = math.sqrt(east * east + north * north + outward * outward)
+            field[2, row, column] = east
+            field[3, row, column], field[4, row, column] = _turned(north, outward, angle)
 
 
 def _check(model: GravityModel, lon: Floats, lat: Floats, height: Floats) -> None:

@@ -114,9 +114,12 @@ def unit_of(
 
 def repeated(keys: Floats) -> Booleans:
     """Which points, the columns of ``keys``, equal an earlier one."""
-    order = lexical_order(keys)
-    repeats = np.zeros(order.size, dtype=bool)
-    repeats[order[1:]] = (np.diff(keys[:, order], axis=1) == 0).all(axis=0)
+    order, repeats = lexical_order(keys), np.zeros(keys.shape[1], dtype=bool)
+    earlier, later = order[:-1], order[1:]
+    for key in keys[::-1]:
+        is_same = key[earlier] == key[later]
+        earlier, later = earlier[is_same], later[is_same]
+    repeats[later] = True
     return repeats
 
 

@@ -25,14 +25,33 @@ def plate_attraction(density: Density) -> Density:
 
 
 def lexical_order(keys: Sequence[NDArray[Any]] | Floats) -> Integers:
-    """What ``np.lexsort`` gives, but far sooner if the last key alone decides for most."""
+    """What ``np.lexsort`` gives, but sooner: each key is read only where the later ones tie."""
     order = np.argsort(keys[-1])
     last = keys[-1][order]
-    rises = np.r_[True, last[1:] > last[:-1], True]
+    # NaN comes last, and is equal to itself here.
+    rises = np.r_[True, (last[1:] != last[:-1]) & (last[:-1] == last[:-1]), True]
     tied = np.flatnonzero(~(rises[1:] & rises[:-1])[: order.size])
-    members = np.sort(order[tied])
-    order[tied] = members[np.lexsort([key[members] for key in keys])]
+    if tied.size == 0:
+        return order
+    label = np.empty(order.size, np.min_scalar_type(rises[tied].sum()))  # small ones sort sooner
+    label[order[tied]], members = np.cumsum(rises[tied]), np.sort(order[tied])
+    if len(keys) > 1:
+        members = members[lexical_order([key[members] for key in keys[:-1]])]
+    order[tied] = members[np.argsort(label[members], kind="stable")]
     return order
+
+
+def first_of_each(labels: Integers) -> tuple[Integers, Integers]:
+    """Where each label first stands, by ascending label, and each entry's place among those.
+
+    It is what ``np.unique`` gives, but labels that lie close together need no sorting.
+    """
+    count, labels = labels.size, labels - labels.min()
+    if labels.max() > 4 * count:
+        return np.unique(labels, return_index=True, return_inverse=True)[1:]
+    first = np.full(labels.max() + 1, count)
+    np.minimum.at(first, labels, np.arange(count))
+    return first[first < count], (np.cumsum(first < count) - 1)[labels]
 
 
 def flat_floats(*values: ArrayLike) -> tuple[Floats, ...]:

@@ -1,5 +1,7 @@
 """Interpolation between a few levels, for fields that are smooth in height."""
 
+from functools import cache
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -13,8 +15,15 @@ def chebyshev_levels(
 
     The weights, of shape (height, level), give the value and its derivative by height.
     """
+    nodes, basis, derivative = _basis(count)
+    polynomials = chebyshev.chebvander((heights - middle) / half, count - 1).T
+    # Each level's weights lie together, so that factors by height are applied at full speed.
+    values, slopes = basis.T @ polynomials, derivative.T / half @ polynomials[:-1]
+    return middle + half * nodes, values.T, slopes.T
+
+
+@cache
+def _basis(count: int) -> tuple[Floats, Floats, Floats]:
     nodes = chebyshev.chebpts1(count)
     basis = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
-    polynomials = chebyshev.chebvander((heights - middle) / half, count - 1)
-    slopes = polynomials[:, :-1] @ chebyshev.chebder(basis) / half
-    return middle + half * nodes, polynomials @ basis, np.asarray(slopes)
+    return nodes, np.asarray(basis, float), chebyshev.chebder(basis)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from geoidflow.numerics.arrays import Floats, flat_floats
+from geoidflow.numerics.arrays import Floats, Integers, flat_floats
 from geoidflow.parallel.chunks import point_batches, share_among_threads
 from geoidflow.reference.window import Window
 
@@ -75,20 +75,27 @@ def sample_grid(
         window = Window(lons[0], lons[0] + 360, south, north)
     sampled = np.empty(all_along.size)
 
+    def values_at(row: Integers, column: Integers) -> Floats:
+        # Flat indices are several times quicker, but a copy of a large grid would undo that.
+        is_flat = values.flags.c_contiguous
+        return np.asarray(values.take(row * columns + column) if is_flat else values[row, column])
+
     def fill(batch: slice) -> None:
         along, across = all_along[batch], all_across[batch]
         inside = window.contains(along, across)
         x = np.where(inside, window.unwrap(along) - lons[0], 0) / (lon_step or 1)
         y = np.where(inside, across - lats[0], 0) / (lat_step or 1)
         x, y = np.clip(x, 0, columns - 1 + circles), np.clip(y, 0, rows - 1)
-        left, lower = np.floor(x).astype(int), np.floor(y).astype(int)
-        total = np.zeros(along.size)
-        for row, row_weight in ((lower, 1 - (y - lower)), (lower + 1, y - lower)):
-            for column, column_weight in ((left, 1 - (x - left)), (left + 1, x - left)):
-                weight = row_weight * column_weight
-                corner = values[row % rows, column % columns]
+        left, lower = x.astype(int), y.astype(int)
+        east, north, total = x - left, y - lower, np.zeros(along.size)
+        sides = [np.where(at < columns, at, at - columns) for at in (left, left + 1)]
+        for row, row_weight in ((lower, 1 - north), (np.minimum(lower + 1, rows - 1), north)):
+            for column, column_weight in zip(sides, (1 - east, east), strict=True):
+                corner, weight = values_at(row, column), row_weight * column_weight
                 # A point on a node or an edge does not need the nodes that it gives no weight.
-                total += np.where(np.isnan(corner) & (weight < 1e-9), 0, weight * corner)
+                if (is_void := np.isnan(corner)).any():
+                    corner[is_void & (weight < 1e-9)] = 0
+                total += weight * corner
         for has_cap, end, sign in zip(capped, (0, -1), (-1, 1), strict=True):
             if has_cap and not to_cell_edges:
                 share = sign * (across - lats[end]) / (90 - sign * lats[end])

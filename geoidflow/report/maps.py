@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from geoidflow.numerics.arrays import Floats, Integers
+from geoidflow.numerics.arrays import Floats, Integers, first_of_each
 from geoidflow.reference.grids import grid_footprint
 from geoidflow.reference.window import Window
 from geoidflow.report.axes import Axes, Axis
@@ -97,7 +97,7 @@ def _places(axes: Axes, lon: Floats, lat: Floats, colour: str) -> Shape:
     # Of the stations within a pixel, one is enough.
     points = axes.line(lon, lat)
     column, row = points.astype(int).T
-    points = points[np.unique(row * 2 * _PIXELS + column, return_index=True)[1]]
+    points = points[first_of_each(row * 2 * _PIXELS + column)[0]]
     radius = np.full(len(points), np.clip(175 / np.sqrt(len(points)), 1.0, 2.9))
     return _dots(axes, points, radius, np.ones(len(points), np.uint8), palette_of(colour, 1), None)
 

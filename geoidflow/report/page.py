@@ -3,10 +3,14 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from importlib import resources
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from geoidflow.report.drawing import Drawing
+
+if TYPE_CHECKING:
+    import jinja2
 
 _MOST_ROWS = 60
 _NUMBER = re.compile(r"[-+−]?[\d,.]+(e[-+]\d+)?|–")
@@ -77,6 +81,12 @@ class Report:
 
 def render_page(report: Report) -> str:
     """The HTML. All text is escaped, so names from users' files stay text."""
+    return page_template().render(report=report)
+
+
+@cache
+def page_template() -> "jinja2.Template":
+    """Compiled once."""
     import jinja2
 
     def printable(value: Any) -> Any:
@@ -88,7 +98,7 @@ def render_page(report: Report) -> str:
     environment = jinja2.Environment(
         autoescape=True, finalize=printable, trim_blocks=True, lstrip_blocks=True
     )
-    return environment.from_string(source).render(report=report)
+    return environment.from_string(source)
 
 
 def shown(value: Any) -> str:

@@ -20,7 +20,7 @@ from geoidflow.handovers.stations import (
     set_of_group,
 )
 from geoidflow.inputs.model import load_model
-from geoidflow.numerics.arrays import MGAL, Floats, Integers
+from geoidflow.numerics.arrays import MGAL, Floats, Integers, lexical_order
 from geoidflow.reference.functionals import Functional
 from geoidflow.steps.gravity_at_points import FUNCTIONALS
 from geoidflow.steps.line_biases import check_line_count, line_results
@@ -164,7 +164,7 @@ def _largest_misfits(
     scores = done.misfit / done.noise
     scores[done.blunders.members] = 0
     rows = []
-    for index in np.argsort(-np.abs(scores), kind="stable")[:_MISFITS_LISTED]:
+    for index in lexical_order([-np.abs(scores)])[:_MISFITS_LISTED]:
         _, unit, size, _ = config.observations[stations.group[index]].observed.family
         found = {"misfit": float(done.misfit[index] / size), "unit": unit}
         rows.append({"station": stations.label(index)} | found | {"sigmas": float(scores[index])})

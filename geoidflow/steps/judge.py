@@ -43,7 +43,8 @@ def judge(
     terrain: Dem,
 ) -> Handover:
     """Warnings of what looks wrong and of its likely causes, and the figures behind them."""
-    used = ReducedStations(stations.dataset.isel(station=np.isfinite(fit.misfit)))
+    is_used = np.isfinite(fit.misfit)
+    used = stations if is_used.all() else ReducedStations(stations.dataset.isel(station=is_used))
     with ThreadPoolExecutor(1) as beside:  # most of that search leaves Python free for the rest
         offsets = beside.submit(copy_context().run, offset_warnings, config, used)
         movement, coverage = _movement(config, result), _coverage(config, used, terrain)

@@ -15,7 +15,7 @@ import scipy.ndimage
 import xarray as xr
 
 from geoidflow.numerics import tuning
-from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers, lexical_order
+from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers, first_of_each, lexical_order
 from geoidflow.numerics.smoothing import SmoothMap
 from geoidflow.reference.grids import grid_footprint, grid_steps, make_grid
 from geoidflow.reference.nearest import SearchTree
@@ -43,9 +43,10 @@ class TieFit(NamedTuple):
 def spread_out(dem: AnyDem, lon: Floats, lat: Floats) -> Integers:
     """One station from each small cell, so that a crowded road counts no more than a lone point."""
     x, y = _plane(axes_of(dem), lon, lat)
-    cells = np.rint(x / tuning.TIE_LENGTH) + 1j * np.rint(y / tuning.TIE_LENGTH)
+    column, row = (np.rint(axis / tuning.TIE_LENGTH).astype(np.int64) for axis in (x, y))
+    cells = column * (np.ptp(row) + 1) + row
     order = lexical_order((lat, lon))  # the same ones however the file is sorted
-    return order[np.unique(cells[order], return_index=True)[1]]
+    return order[first_of_each(cells[order])[0]]
 
 
 def tie_to_stations(
