@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geoidflow.continuation.alpha import AlphaChoice, choose_alpha, likely_alpha
+from geoidflow.continuation.alpha import AlphaChoice, choose_alpha
 from geoidflow.continuation.averaging import cell_means
 from geoidflow.continuation.blunder_runs import find_runs
 from geoidflow.continuation.blunders import Blunders, find_blunders
@@ -14,7 +14,7 @@ from geoidflow.continuation.options import AlphaRule, Options
 from geoidflow.continuation.residuals import Residuals
 from geoidflow.continuation.system import Fit, Targets
 from geoidflow.numerics.arrays import Floats, Integers
-from geoidflow.parallel.chunks import helping_thread, single_threaded_blas
+from geoidflow.parallel.chunks import single_threaded_blas
 
 _MOST_ROUNDS = 5
 _UNMASKING = 0.7  # a noise variance that falls below this share may have hidden more blunders
@@ -23,6 +23,8 @@ _UNMASKING = 0.7  # a noise variance that falls below this share may have hidden
 @dataclass(frozen=True, eq=False)
 class Adjustment:
     """``misfit``, ``noise`` and ``blunders`` refer to the observations in the order given.
+
+    ``choice`` is that of a rule which searched for alpha.
 
     An averaged station has its cell's misfit and noise, and a rejected one its difference from its
     neighbours' prediction and the standard deviation of that.
@@ -61,12 +63,10 @@ def _solved(
 ) -> tuple[Fit, float, AlphaChoice | None]:
     if not isinstance(alpha, str):
         return inversion.solve(alpha), alpha, None
-    if alpha != "auto":
-        choice = choose_alpha(inversion, alpha)
-        return inversion.solve(choice.alpha), choice.alpha, choice
-    with helping_thread() as start:  # this rule's curve is only shown
-        curve, likely = start(likely_alpha, inversion.estimate), inversion.estimate.alpha
-        return inversion.solve(likely), likely, curve()
+    if alpha == "auto":
+        return inversion.solve(inversion.estimate.alpha), inversion.estimate.alpha, None
+    choice = choose_alpha(inversion, alpha)
+    return inversion.solve(choice.alpha), choice.alpha, choice
 
 
 def _screened(

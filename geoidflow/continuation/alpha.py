@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def likely_alpha(estimate: Estimate) -> AlphaChoice:
     return AlphaChoice("auto", estimate.alpha, alphas, costs[finite] - costs.min())
 
 
-def choose_alpha(inversion: Inversion, rule: AlphaRule) -> AlphaChoice:
+def choose_alpha(inversion: Inversion, rule: Literal["mse", "gcv", "lcurve"]) -> AlphaChoice:
     """The alpha of the least value, or for the L-curve that of the sharpest bend."""
     from scipy.interpolate import CubicSpline  # slow to import, and rarely needed
 

@@ -5,8 +5,9 @@ logarithm settles what the data cannot see. docs/estimator.md derives the model.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,12 +34,14 @@ from geoidflow.continuation.sites import (
 from geoidflow.continuation.terrain_errors import SHARED, WHITE, TerrainErrors
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers
+from geoidflow.numerics.cholesky import add_squares
 from geoidflow.numerics.smoothing import SmoothMap
 from geoidflow.parallel.chunks import map_among_threads
 from geoidflow.reference.functionals import DEFLECTIONS, Kind
 
 _OCTAVES = 3  # below the step, each with its own factor on the model's errors
 _MOST_PHASE = 35.0  # radians of the step's wave from a block's centre: about 2000 plane waves
+_WAVES = 256  # that are summed at a time, and so stay in the cache
 _TAIL = 0.01  # of the shortest band's variance lies beyond the grid's waves
 # These only keep the arithmetic sound. The first two are shares of a set's mean square.
 _LEAST_NOISE = 1e-7
@@ -113,9 +116,9 @@ def estimate_prior(
     reach = _MOST_PHASE * MEAN_RADIUS / (prior.step + 1)
     order = residuals.scrambled_order
     chosen = choose_blocks(sites[:, [X, Y]][order], group[order], residuals.roughness[order], reach)
-    blocks = map_among_threads(
-        lambda at: _block(typical, order[chosen[at]], at), range(len(chosen))
-    )
+    wide, *local = (order[members] for members in chosen)
+    blocks = [_block(typical, wide, is_first=True)]  # it shares out its own terms
+    blocks += map_among_threads(partial(_block, typical, is_first=False), local)
     first = first if first.size == edges[-1] else np.zeros(edges[-1])
     logarithms = likelihood.most_likely(blocks, pull, first, most)
     factors = Factors(*np.split(np.exp(logarithms), edges[:-1]))
@@ -232,7 +235,7 @@ def _octaves(step: int) -> Floats:
     return np.stack([np.interp(down, range(_OCTAVES), row) for row in np.eye(_OCTAVES)])
 
 
-def _block(typical: _Typical, at: Integers, rank: int) -> likelihood.Block:
+def _block(typical: _Typical, at: Integers, is_first: bool) -> likelihood.Block:
     """In units of the sets' rms."""
     residuals, sites, group = typical.residuals[at], typical.sites[at], typical.group[at]
     prior, options, scale = typical.prior, typical.options, typical.power[group] ** -0.5
@@ -240,32 +243,38 @@ def _block(typical: _Typical, at: Integers, rank: int) -> likelihood.Block:
     waves *= scale[:, None]
     sites[:, STRENGTH] *= scale
 
-    def summed(spectrum: Floats, columns: Floats) -> Floats:
-        held = np.flatnonzero(spectrum > 0)
-        part = slice(held[0], held[-1] + 1) if held.size else slice(0)
-        scaled = columns[:, part] * np.sqrt(spectrum[part])
-        return scaled @ scaled.T
+    width = prior.depths.size if options.penalty == "plain" else 1
+    bands = [
+        prior.bands(slice(first, first + width)) for first in range(0, prior.depths.size, width)
+    ]
+    is_potential = scale * (residuals.kind == Kind.POTENTIAL)
 
-    def signals() -> Iterator[Floats]:
-        width = prior.depths.size if options.penalty == "plain" else 1
-        of_bands = waves * typical.sites[at, STRENGTH, None]
-        for first in range(0, prior.depths.size, width):
-            part = prior.bands(slice(first, first + width))
-            matrix = covariance_matrix(Bands.of(part), sites, False)
-            if part.spills.any():
-                spill = part.spectrum(wavenumber) * (1 - prior.above_step(wavenumber))
-                matrix -= summed(spill, of_bands)
-            yield matrix
-        is_potential = scale * (residuals.kind == Kind.POTENTIAL)
-        yield np.outer(prior.constant * is_potential, is_potential)
-        for weights in _octaves(prior.step):
-            part = replace(prior, model_variances=prior.model_variances * weights)
-            yield summed(part.model_spectrum(wavenumber), waves)
+    def with_waves(matrix: Floats, sign: float, spectrum: Floats, by_row: Floats | float) -> Floats:
+        for first in range(0, spectrum.size, _WAVES):
+            if (part := spectrum[first : first + _WAVES]).any():
+                columns = waves[:, first : first + _WAVES] * np.sqrt(part)
+                columns *= by_row
+                add_squares(matrix, sign, columns)
+        return matrix
 
+    def of_band(band: Prior) -> Floats:
+        matrix = covariance_matrix(Bands.of(band), sites, False)
+        spill = band.spectrum(wavenumber) * (1 - prior.above_step(wavenumber)) * band.spills.any()
+        return with_waves(matrix, -1, spill, typical.sites[at, STRENGTH, None])
+
+    def of_model(weights: Floats) -> Floats:
+        part = replace(prior, model_variances=prior.model_variances * weights)
+        return with_waves(np.zeros((at.size, at.size)), 1, part.model_spectrum(wavenumber), 1)
+
+    signals: list[Callable[[], Floats]] = [partial(of_band, band) for band in bands]
+    signals.append(partial(np.outer, prior.constant * is_potential, is_potential))
+    signals += [partial(of_model, weights) for weights in _octaves(prior.step)]
     member = group == np.arange(typical.power.size)[:, None]
     white, shared = TerrainErrors.typical().at_stations(residuals)
     offsets, stated = member * residuals.offset_sigma * scale, (residuals.sigma * scale) ** 2
-    if rank:  # the first block has seen the long waves, so the others' means must not count again
+    if (
+        not is_first
+    ):  # the first block has seen the long waves, so the others' means must not count again
         offsets = np.vstack([offsets, _FREE_MEAN * member])
     fixed = offsets.T @ offsets
     if (of_lines := sites[:, [BIAS, DRIFT]] * scale[:, None]).any():
@@ -279,5 +288,5 @@ def _block(typical: _Typical, at: Integers, rank: int) -> likelihood.Block:
     uniform = np.r_[np.repeat([1.0, 0.0], len(member)), uniform_shares()]
     values = residuals.value * scale
     return likelihood.Block.of(
-        values, fixed, signals(), noises, (patterns, uniform, covariance.correlation(sites))
+        values, fixed, signals, noises, (patterns, uniform, covariance.correlation(sites))
     )

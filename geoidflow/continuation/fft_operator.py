@@ -6,9 +6,10 @@ carried to the points by cubic B-splines across and Lagrange weights upwards.
 """
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,12 +21,11 @@ from geoidflow.continuation.prior import BAND_POWER
 from geoidflow.continuation.stencils import Stencils
 from geoidflow.numerics.arrays import Booleans, Floats, Integers
 from geoidflow.numerics.chebyshev import chebyshev_levels
-from geoidflow.parallel.chunks import worker_count
+from geoidflow.parallel.chunks import map_among_threads
 from geoidflow.reference.functionals import Weights
 
 Spectrum: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
-_MANY_CELLS = 600_000
 _MOST_POINTS = 400_000  # that are evaluated at a time
 _STRIP = 8192  # points whose weights stay in the cache
 _NUDGE = 0.005  # cells to either side, for the splines' horizontal derivative
@@ -77,11 +77,6 @@ class PlaneGrid:
         """Which points lie far enough inside for the splines."""
         column, row = (image.x - self.west) / self.cell, (image.y - self.south) / self.cell
         return (column >= 1) & (column < self.columns - 2) & (row >= 1) & (row < self.rows - 2)
-
-    @property
-    def threads(self) -> int:
-        """For a transform. On a small grid, waking a thread takes longer than its share."""
-        return worker_count() if self.rows * self.columns > _MANY_CELLS else 1
 
     @property
     def area(self) -> float:
@@ -143,24 +138,28 @@ class FftOperator:
 
     def forward(self, coefficients: Spectrum) -> Floats:
         """The functionals of the field with these coefficients."""
-        options = {"norm": "forward", "overwrite_x": True, "workers": self.grid.threads}
+        options = {"norm": "forward", "overwrite_x": True}
         levels = np.empty(self._stencils.shape, self._responses[0].dtype)
-        for level, response in zip(levels, self._responses, strict=True):
-            rows = scipy.fft.ifft(response * coefficients, axis=0, **options)[self._rows]
-            level[:] = scipy.fft.irfft(rows, self.grid.columns, **options)
+
+        def fill(level: int) -> None:
+            rows = scipy.fft.ifft(self._responses[level] * coefficients, axis=0, **options)
+            levels[level] = scipy.fft.irfft(rows[self._rows], self.grid.columns, **options)
+
+        map_among_threads(fill, range(len(levels)))
         return self._stencils.gather(levels)
 
     def adjoint(self, values: Floats) -> Spectrum:
         """Σ_i values_i × the conjugate response of point i to each wave."""
-        levels, workers = self._stencils.scatter(values), self.grid.threads
-        total = np.zeros(self.grid.wavenumber.shape, np.result_type(levels, np.complex64))
-        for level, response in zip(levels, self._responses, strict=True):
-            padded = np.zeros_like(total)
-            padded[self._rows] = scipy.fft.rfft(level, workers=workers)
-            padded = scipy.fft.fft(padded, axis=0, overwrite_x=True, workers=workers)
-            padded *= response
-            total += padded
-        return total
+        levels = self._stencils.scatter(values)
+
+        def transformed(level: int) -> Spectrum:
+            padded = np.zeros(self.grid.wavenumber.shape, np.result_type(levels, np.complex64))
+            padded[self._rows] = scipy.fft.rfft(levels[level])
+            spectrum: Spectrum = scipy.fft.fft(padded, axis=0, overwrite_x=True)
+            spectrum *= self._responses[level]
+            return spectrum
+
+        return reduce(operator.iadd, map_among_threads(transformed, range(len(levels))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,8 +193,8 @@ class PlaneWaves:
                 )
                 share *= (low - high) / 2
             place = (self.grid, self.floor, self.depth, points)
-            operator = FftOperator(*place, (share, 0 * share), _FOR_CURVATURE)
-            result[at] = operator.forward(self.coefficients)
+            at_points = FftOperator(*place, (share, 0 * share), _FOR_CURVATURE)
+            result[at] = at_points.forward(self.coefficients)
         return result
 
 

@@ -1,6 +1,6 @@
 """Maximise the Gaussian likelihood of blocks of observations over their variance factors."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -38,22 +38,20 @@ class Block(NamedTuple):
         cls,
         values: Floats,
         fixed: Floats,
-        signals: Iterable[Floats],
+        signals: Sequence[Callable[[], Floats]],
         noises: Floats,
         shared: tuple[Floats, Floats, Floats],
     ) -> "Block":
-        """Rows are padded to whole lanes. Matrices keep a triangle, with half of the diagonal."""
+        """``signals`` make their matrices. Only lower triangles are read.
+
+        They are kept packed, with half of the diagonal, and rows are padded to whole lanes.
+        """
         size, (patterns, uniform, near) = values.size, shared
-        width = size + -size % LANES
-
-        def triangle(matrix: Floats) -> Floats:
-            packed = np.zeros(LANES * (np.arange(size) // LANES + 1).sum())
-            _pack(np.asarray(matrix, order="C"), packed)
-            return packed
-
-        patterns = np.pad(patterns, ((0, 0), (0, width - size)))
-        stack = np.stack([triangle(matrix) for matrix in signals])
-        return cls(values, triangle(fixed), stack, noises, patterns, uniform, triangle(near))
+        makers: list[Callable[[], Floats]] = [*signals, lambda: fixed, lambda: near]
+        packed = np.empty((len(makers), LANES * (np.arange(size) // LANES + 1).sum()))
+        map_among_threads(lambda at: _pack(makers[at](), packed[at]), range(len(makers)))
+        patterns = np.pad(patterns, ((0, 0), (0, -size % LANES)))
+        return cls(values, packed[-2], packed[:-2], noises, patterns, uniform, packed[-1])
 
 
 def cost(blocks: list[Block], pull: Floats, logarithms: Floats) -> float:
@@ -153,6 +151,8 @@ def _pack(matrix: Floats, packed: Floats) -> None:
         for j in range(i):
             packed[start + j] = matrix[i, j]
         packed[start + i] = matrix[i, i] / 2
+        for j in range(i + 1, LANES * (i // LANES + 1)):
+            packed[start + j] = 0
         start += LANES * (i // LANES + 1)
 
 

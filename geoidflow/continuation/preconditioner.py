@@ -52,6 +52,7 @@ class Preconditioner:
         self.sparse = SparseInverse(bands, local, noise, members)
         del local
         self._sites, self._design, self._terrain = sites, shared.design, terrain
+        self._transposed = shared.transposed_design
         self._lower = scipy.linalg.cholesky(
             self._normals().T, lower=True, overwrite_a=True, check_finite=False
         )
@@ -90,7 +91,7 @@ class Preconditioner:
     def _fitted(self, values: Floats) -> tuple[Floats, Floats | float]:
         """The offsets, and the terrain's errors."""
         weighted, count = self.sparse(values), self._design.shape[1]
-        sums = self._design.T @ weighted
+        sums = self._transposed @ weighted
         if self._terrain:
             stencils = self._terrain.stencils
             sums = np.r_[sums, np.moveaxis(stencils.scatter(weighted), 0, -1).ravel()]

@@ -74,6 +74,7 @@ class SharedErrors:
         self.design = scipy.sparse.hstack(
             [_by_label(sites, size, label) for size, label in _OFFSETS], format="csr"
         )
+        self.transposed_design = self.design.T.tocsr()
         spacing = math.sqrt(2) * tuning.CORRELATION_LENGTH
         column, row = (sites[:, axis] / spacing - 0.5 for axis in (X, Y))
         column, row = (place - np.floor(place.min()) for place in (column, row))
@@ -90,7 +91,7 @@ class SharedErrors:
 
     def parts(self, multipliers: Floats) -> tuple[Floats, Floats]:
         """The fitted offset, with the bias and drift of the line, and the sum of all others."""
-        offset = self.design @ (self.design.T @ multipliers)
+        offset = self.design @ (self.transposed_design @ multipliers)
         return offset, sum((each.product(multipliers) for each in self._fields), 0 * offset)
 
     def product(self, multipliers: Floats) -> Floats:
@@ -100,7 +101,7 @@ class SharedErrors:
     def add_to(self, matrix: Floats) -> None:
         """Add the covariance."""
         smooth = (column for each in self._fields for column in each.columns())
-        design = np.vstack([self.design.T.toarray(), *smooth])
+        design = np.vstack([self.transposed_design.toarray(), *smooth])
         matrix += design.T @ design
 
     def draw(self, random: np.random.Generator) -> Floats:

@@ -11,6 +11,7 @@ from geoidflow.continuation.kelvin import Image
 from geoidflow.continuation.prior import BAND_POWER, Prior, high_pass
 from geoidflow.continuation.stencils import Reals
 from geoidflow.numerics.arrays import MEAN_RADIUS, Booleans, Floats, Integers
+from geoidflow.parallel.chunks import map_among_threads
 from geoidflow.reference.functionals import Weights
 
 _CELLS_PER_WAVE = 6  # at the step, where the splines are then good to 0.2%
@@ -68,15 +69,19 @@ class WaveField:
 
     def covariance(self, spectrum: Spectrum) -> Spectrum:
         """The coefficients' covariance times a spectrum."""
-        total, workers = np.zeros_like(spectrum), self.grid.threads
-        for waves, amplitudes, power, shape in self.sheets:
-            part = amplitudes * spectrum[waves]
-            if power is not None:
-                sources = scipy.fft.irfft2(part, shape, overwrite_x=True, workers=workers)
-                sources *= power
-                part = scipy.fft.rfft2(sources, workers=workers)
-            part *= amplitudes
-            total[waves] += part
+
+        def of_sheet(sheet: _Sheet) -> Spectrum:
+            part: Spectrum = sheet.amplitudes * spectrum[sheet.waves]
+            if sheet.power is not None:
+                sources = scipy.fft.irfft2(part, sheet.shape, overwrite_x=True)
+                sources *= sheet.power
+                part = scipy.fft.rfft2(sources)
+            part *= sheet.amplitudes
+            return part
+
+        total = np.zeros_like(spectrum)
+        for sheet, part in zip(self.sheets, map_among_threads(of_sheet, self.sheets), strict=True):
+            total[sheet.waves] += part
         return total
 
     def draw(self, random: np.random.Generator) -> Spectrum:

@@ -1,4 +1,7 @@
-"""LAPACK's Cholesky routines, in place. Unlike scipy's wrappers, these let other threads run."""
+"""Routines of LAPACK and BLAS on a lower triangle, in place.
+
+Unlike scipy's wrappers, these let other threads run.
+"""
 
 import ctypes
 from collections.abc import Callable
@@ -19,15 +22,23 @@ def invert(factor: Floats) -> None:
     _call("dpotri", factor)
 
 
+def add_squares(matrix: Floats, factor: float, columns: Floats) -> None:
+    """Add factor · columns · columnsᵀ to the lower triangle. Rows may be parts of longer ones."""
+    sizes = (*columns.shape, max(columns.strides[0] // 8, 1), matrix.strides[0] // 8)
+    rows, count, stride, width = (ctypes.byref(ctypes.c_int(size)) for size in sizes)
+    scale, one = (ctypes.byref(ctypes.c_double(value)) for value in (factor, 1))
+    operands = (scale, columns.ctypes.data, stride, one, matrix.ctypes.data, width)
+    _routine("blas", "dsyrk", 10)(b"U", b"T", rows, count, *operands)
+
+
 def _call(name: str, matrix: Floats) -> bool:
     size, failure = ctypes.byref(ctypes.c_int(len(matrix))), ctypes.c_int()
-    _routine(name)(
-        b"U", size, matrix.ctypes.data, size, ctypes.byref(failure)
-    )  # Fortran sees it transposed
+    # Fortran sees it transposed.
+    _routine("lapack", name, 5)(b"U", size, matrix.ctypes.data, size, ctypes.byref(failure))
     return failure.value == 0
 
 
 @cache
-def _routine(name: str) -> Callable[..., None]:
-    address = get_cython_function_address("scipy.linalg.cython_lapack", name)
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address)
+def _routine(library: str, name: str, arguments: int) -> Callable[..., None]:
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)

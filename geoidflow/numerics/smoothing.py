@@ -56,6 +56,7 @@ class SmoothMap:
         """As :meth:`at`, over (y, x) for all pairs of them."""
         values = self.values
         for place in ((x - self.west) / self.cell, (y - self.south) / self.cell):
-            nodes = np.arange(values.shape[1])
-            values = np.column_stack([np.interp(place, nodes, row) for row in values])
-        return np.asarray(values)
+            before, share = np.divmod(np.clip(place, 0, values.shape[1] - 1), 1)
+            low, high = (values.take(before.astype(int) + i, 1, mode="clip") for i in (0, 1))
+            values = (low + share * (high - low)).T
+        return np.ascontiguousarray(values)

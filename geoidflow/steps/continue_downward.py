@@ -1,5 +1,6 @@
 """Continue the residuals downward: from observations at the stations to a potential on the grid."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 
 from geoidflow.config.run import Config
 from geoidflow.continuation.adjustment import Adjustment, adjust
+from geoidflow.continuation.alpha import likely_alpha
 from geoidflow.continuation.options import Options
 from geoidflow.continuation.system import Targets
 from geoidflow.continuation.terrain_errors import SHARED, WHITE, TerrainErrors
@@ -21,6 +23,7 @@ from geoidflow.handovers.stations import (
 )
 from geoidflow.inputs.model import load_model
 from geoidflow.numerics.arrays import MGAL, Floats, Integers, lexical_order
+from geoidflow.parallel.chunks import helping_thread
 from geoidflow.reference.functionals import Functional
 from geoidflow.steps.gravity_at_points import FUNCTIONALS
 from geoidflow.steps.line_biases import check_line_count, line_results
@@ -53,7 +56,13 @@ def collocate(
     )
     check_line_count(config, chosen)
     done = adjust(chosen.residuals(config), targets, _options(config))
-    lines = line_results(config, chosen, done)
+    with helping_thread() as start:
+        # That rule's curve is only shown, and its arithmetic leaves Python free for the rest.
+        curve = (
+            start(likely_alpha, done.inversion.estimate) if config.method.alpha == "auto" else None
+        )
+        lines, worth = line_results(config, chosen, done), worth_facts(config, done)
+        done = replace(done, choice=curve()) if curve else done
 
     misfit, noise = np.full((2, count), np.nan)
     misfit[wanted], noise[wanted] = done.misfit, done.noise
@@ -68,7 +77,7 @@ def collocate(
         tables=lines.tables
         | ({_BLUNDER_FILE: _blunder_table(config, chosen, done)} if blunder.any() else {}),
         lines=lines.sets,
-        cross_validation=worth_facts(config, done),
+        cross_validation=worth,
     )
     return fit, done
 

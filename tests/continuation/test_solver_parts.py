@@ -84,7 +84,8 @@ def test_the_likelihood_and_its_slope_are_those_of_a_normal_distribution():
         density = scipy.stats.multivariate_normal.logpdf(values, cov=matrix)
         return -density - count * np.log(2 * np.pi) / 2
 
-    block = likelihood.Block.of(values, np.eye(count), signals, noises, (patterns, uniform, near))
+    makers = [signal.copy for signal in signals]
+    block = likelihood.Block.of(values, np.eye(count), makers, noises, (patterns, uniform, near))
     at = random.normal(size=5)
     cost, slope, _ = likelihood._misfit(block, np.exp(at))
     assert cost == pytest.approx(expected(at))
