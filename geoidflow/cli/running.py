@@ -33,7 +33,9 @@ def run(
         say(f"{loaded.name}: {loaded.description}" if loaded.description else loaded.name, "bold")
         from geoidflow.cli.progress import showing_progress
         from geoidflow.flows.running import output_folder, run_config
+        from geoidflow.parallel.machine import keep_freed_memory
 
+        keep_freed_memory()
         folder = output_folder(loaded, out)
         with showing_progress():
             results = run_config(loaded, folder, force=force, server=not no_server)

@@ -66,9 +66,9 @@ def cross_validate(done: Adjustment, sets: int) -> dict[int, SetTest]:
         known = _nearest(distance)
         at, count = np.r_[known, targets], known.size
         matrix = covariance_matrix(bands, sites[at], True)
-        matrix[np.diag_indices_from(matrix)] = np.diag(matrix) * (1 + 1e-9) + noise[at]
-        lower = scipy.linalg.cholesky(matrix, lower=True, check_finite=False)
-        whitened = scipy.linalg.solve_triangular(lower, value[at], lower=True, check_finite=False)
+        np.fill_diagonal(matrix, matrix.diagonal() * (1 + 1e-9) + noise[at])
+        lower = scipy.linalg.cholesky(matrix.T, lower=True, check_finite=False)
+        whitened = scipy.linalg.blas.dtrsv(lower, value[at], lower=True)
         unexplained = lower[count:, count:]
         return np.stack([unexplained @ whitened[count:], np.linalg.norm(unexplained, axis=1)])
 

@@ -5,6 +5,9 @@ terrain's errors reach far beyond any station's neighbours, so their unknowns ar
 whole, by Woodbury's identity. Their small normal matrix also gives the errors of the lines.
 """
 
+import operator
+from functools import partial
+
 import numpy as np
 import scipy.linalg
 
@@ -15,6 +18,7 @@ from geoidflow.continuation.shared_errors import SharedErrors
 from geoidflow.continuation.sites import BIAS, DRIFT, FIELD, GROUP, LINE, OFFSET, TERRAIN
 from geoidflow.continuation.sparse_inverse import SparseInverse, nearest_predecessors
 from geoidflow.numerics.arrays import Floats, Integers
+from geoidflow.parallel.chunks import map_among_threads
 
 # Of the terrain's errors, as 1300 km square have. More would cost more than the iterations that
 # they spare, so the sparse inverse then takes those errors as well as it can.
@@ -104,20 +108,24 @@ class Preconditioner:
 
     def _normals(self) -> Floats:
         """The upper triangle of the unknowns' precision."""
-        factor, count = self.sparse.factor(), self._design.shape[1]
-        whitened = factor @ self._design
+        count = self._design.shape[1]
         size = count + (np.prod(self._terrain.stencils.shape) if self._terrain else 0)
         normals = np.zeros((size, size))
-        (whitened.T @ whitened).toarray(out=(block := np.zeros((count, count))))
-        normals[:count, :count] = block + np.eye(count)
+        parts = [partial(self._fill_offset_rows, normals[:count])]
+        if self._terrain:
+            parts.append(partial(pattern_normals, self._terrain, self.sparse, normals))
+        map_among_threads(operator.call, parts)
+        return normals
+
+    def _fill_offset_rows(self, rows: Floats) -> None:
+        factor, count = self.sparse.factor(), len(rows)
+        whitened = factor @ self._design
+        rows[:, :count] = (whitened.T @ whitened).toarray() + np.eye(count)
         if not self._terrain:
-            return normals
-        stencils, weighted = self._terrain.stencils, (whitened.T @ factor).tocsr()
-        values = np.empty(factor.shape[0])
+            return
+        weighted, values = (whitened.T @ factor).tocsr(), np.empty(factor.shape[0])
         for unknown in range(count):
             entries = slice(*weighted.indptr[unknown : unknown + 2])
             values[weighted.indices[entries]] = weighted.data[entries]
-            sums = stencils.scatter(values, weighted.indices[entries])
-            normals[unknown, count:] = np.moveaxis(sums, 0, -1).ravel()
-        pattern_normals(self._terrain, self.sparse, normals)
-        return normals
+            sums = self._terrain.stencils.scatter(values, weighted.indices[entries])
+            rows[unknown, count:] = np.moveaxis(sums, 0, -1).ravel()

@@ -28,13 +28,19 @@ def reusing_memory() -> Iterator[None]:
     Dask starts workers so that glibc returns every freed array to the system at once. The page
     faults of the next array then add a third to the time.
     """
-    if "MALLOC_TRIM_THRESHOLD_" in os.environ and (library := _glibc()):
-        library.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED)
-        library.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_REUSED)
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ:
+        keep_freed_memory()
     try:
         yield
     finally:
         give_back_memory()
+
+
+def keep_freed_memory() -> None:
+    """From now on freed arrays serve for the next ones, which spares their page faults."""
+    if library := _glibc():
+        library.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED)
+        library.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_REUSED)
 
 
 def give_back_memory(above: float = 0) -> None:
