@@ -52,6 +52,7 @@ def run_command(
     # The terminal's list, unlike the summary's, includes publishing.
     steps = {row[0]: float(row[2]) for row in rows if row[1:2] in (["computed"], ["cached"])}
     summary = json.loads((out / "summary.json").read_text())
+    steps |= {step["name"]: step["seconds"] for step in summary["steps"]}  # with more digits
     return Measured(seconds, gigabytes(usage), summary, steps, cpu_seconds(usage))
 
 

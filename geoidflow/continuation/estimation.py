@@ -164,7 +164,9 @@ def likelihood_curve(estimate: Estimate, scales: Floats) -> Floats:
     logarithms = np.log(np.concatenate(estimate.factors))
     is_signal = np.arange(logarithms.size) < len(estimate.blocks[0].signals)
     trials = [logarithms + np.log(scale) * is_signal for scale in scales]
-    return np.array([likelihood.cost(estimate.blocks, estimate.pull, trial) for trial in trials])
+    return np.array(
+        map_among_threads(partial(likelihood.cost, estimate.blocks, estimate.pull), trials)
+    )
 
 
 def _typical(

@@ -1,7 +1,8 @@
 """The normal equations of the FFT operator, solved by conjugate gradients."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -29,7 +30,10 @@ _ROUGHLY = 1e-3  # solves for statistics stop at this share of their first misfi
 
 
 class FftSystem(System):
-    """The unknowns are the coefficients of the plane waves on ``grid``."""
+    """The unknowns are the coefficients of the plane waves on ``grid``.
+
+    ``preconditioners`` gives those of the rows, for a caller that needs them too.
+    """
 
     def __init__(
         self,
@@ -38,17 +42,19 @@ class FftSystem(System):
         frame: KelvinFrame,
         grid: PlaneGrid,
         options: Options,
-        preconditioners: Preconditioners | None = None,
+        preconditioners: Callable[[], Preconditioners] | None = None,
     ) -> None:
-        self._preconditioners = preconditioners or Preconditioners(
-            prior, rows.sites, rows.noise, rows.rank
-        )
-        super().__init__(rows, prior, frame, self._preconditioners.shared)
         self.grid, self.options = grid, options
-        self._fields = [WaveField.of_bands(prior, grid)]
-        if prior.constant or prior.model_variances.any():
-            self._fields.append(WaveField.of_model_errors(prior, grid))
-        self._parts = [(field, field.operator(rows.image, rows.weights)) for field in self._fields]
+        with helping_thread() as start:
+            parts = start(partial(_parts, prior, grid), rows)
+            self._preconditioners = (
+                preconditioners()
+                if preconditioners
+                else Preconditioners(prior, rows.sites, rows.noise, rows.rank)
+            )
+            self._parts: list[tuple[WaveField, FftOperator]] = parts()
+        self._fields = [field for field, _ in self._parts]
+        super().__init__(rows, prior, frame, self._preconditioners.shared)
 
     def multipliers(self, values: Floats, alpha: float) -> Floats:
         return self._iterate(values, alpha).multipliers
@@ -126,6 +132,13 @@ class FftSystem(System):
             return conjugate_gradients(
                 product, self._preconditioners(alpha), values, max_iterations=limit, share=share
             )
+
+
+def _parts(prior: Prior, grid: PlaneGrid, rows: Rows) -> list[tuple[WaveField, FftOperator]]:
+    fields = [WaveField.of_bands(prior, grid)]
+    if prior.constant or prior.model_variances.any():
+        fields.append(WaveField.of_model_errors(prior, grid))
+    return [(field, field.operator(rows.image, rows.weights)) for field in fields]
 
 
 def _pushed(field: WaveField, at: FftOperator, weights: Floats) -> tuple[Floats, Spectrum]:

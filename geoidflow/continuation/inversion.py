@@ -99,7 +99,7 @@ class Inversion:
         rows, prior, frame = self.rows, self.estimate.prior, self.targets.frame
         if self.layout.operator == "fft":
             return FftSystem(
-                rows, prior, frame, self.layout.grid, self.options, self.preconditioners
+                rows, prior, frame, self.layout.grid, self.options, lambda: self.preconditioners
             )
         centre, lowest_degree = (frame.lon, frame.lat), self.options.lowest_degree
         layers = lay_layers(frame.ellipsoid, centre, self.bounds, prior, lowest_degree)

@@ -49,3 +49,6 @@ def _load_code(config: Config) -> None:
     for name in ("dask.array", "netCDF4", "boule", "geoidflow.publishing.outputs"):
         import_module(name)
     package_versions()
+    from geoidflow.numerics.compiled import start_runtime  # numba is slow to import
+
+    start_runtime()

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 from numba.core.runtime.nrt import rtsys
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
@@ -22,6 +23,11 @@ class _MachineCodeCache(FunctionCache):
         rtsys.initialize(context)  # stored code needs only numba's allocator
         with contextlib.suppress(OSError):  # then it is compiled again
             return self._load_overload(signature, context)  # type: ignore[no-untyped-call]
+
+
+def start_runtime() -> None:
+    """Do now what the first call of any kernel would."""
+    rtsys.initialize(cpu_target.target_context)
 
 
 def compiled(function: Kernel, **options: Any) -> Kernel:

@@ -209,12 +209,12 @@ def _counting_as_task(is_task: bool) -> Iterator[None]:
 
 def single_threaded_blas() -> Any:
     """A context for tasks: BLAS threads on top of Dask's own only compete with them."""
-    return _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas")
+    return _thread_pools("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
 
 
 @lru_cache(maxsize=1)
-def _thread_pools(_module_count: int) -> Any:
-    """Finding the libraries takes milliseconds, and only an import brings a new one."""
+def _thread_pools(_has_scipy: bool) -> Any:
+    """Finding the libraries takes milliseconds, and only SciPy brings one beside NumPy's."""
     return ThreadpoolController()
 
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from geoidflow.numerics.arrays import Floats, Integers
-from geoidflow.numerics.compiled import compiled, compiled_inner, compiled_part
+from geoidflow.numerics.compiled import compiled_inner, compiled_part
 from geoidflow.numerics.lanes import LANES, Lanes, any_lane, largest, load, store, total, where
 from geoidflow.parallel.chunks import share_among_threads
 
 _LEAF = 16  # points at most
-_BATCH = 8192  # queries to a thread at a time
+_BATCH = 2048  # queries to a thread at a time
 _DEEPEST = 64  # each level of the tree spends a bit of the keys
 _FIRST, _END, _CHILDREN = range(3)
 
@@ -31,8 +31,10 @@ class SearchTree(NamedTuple):
     def of(cls, points: Floats) -> "SearchTree":
         """Over rows of two or three Cartesian coordinates."""
         ordered, numbers, keys = _sorted(points)
-        nodes = _split(keys)
-        return cls(ordered, numbers, nodes, _boxes(ordered, nodes))
+        most = 2 * keys.size + 1  # memory that stays untouched costs nothing
+        nodes, boxes = np.empty((most, 3), np.int32), np.empty((most, 2, 3))
+        count = _fill_nodes(ordered, keys, nodes, boxes)
+        return cls(ordered, numbers, nodes[:count], boxes[:count])
 
     def nearest(
         self, count: int, queries: Floats | None = None, before: Integers | None = None
@@ -63,19 +65,23 @@ def distances(queries: Floats, points: Floats, found: Integers) -> Floats:
 def _sorted(points: Floats) -> tuple[Floats, Integers, Integers]:
     """In three dimensions along Morton's curve, with their numbers and keys."""
     points, bits = np.ascontiguousarray(points, float), len(points).bit_length()
-    keys = _keys(points, bits)
+    keys = np.arange(len(points), dtype=np.int64)
+    _add_cells(points, bits, np.full(3, np.inf), keys)
     keys.sort()
     numbers = keys & ((1 << bits) - 1)
-    return _taken(points, numbers), numbers, keys
+    ordered = np.zeros((len(points), 3))
+    ordered[:, : points.shape[1]] = points.take(numbers, axis=0)
+    return ordered, numbers, keys
 
 
-@compiled
-def _keys(points: Floats, number_bits: int) -> Integers:
-    """The bits of each point's cell, the axes taking turns, and then its number."""
-    keys, low, side = np.arange(len(points)), np.full(3, np.inf), 1e-300
+@compiled_inner
+def _add_cells(points: Floats, number_bits: int, low: Floats, keys: Integers) -> None:
+    """Above each point's number go the bits of its cell, the axes taking turns."""
+    side = 1e-300
     for axis in range(points.shape[1]):
         high = -np.inf
-        for value in points[:, axis]:
+        for index in range(len(points)):
+            value = points[index, axis]
             low[axis], high = min(low[axis], value), max(high, value)
         side = max(side, high - low[axis])
     last = (1 << (63 - number_bits) // 3) - 1
@@ -88,22 +94,12 @@ def _keys(points: Floats, number_bits: int) -> Integers:
             cell = (cell | cell << 4) & 0x10C30C30C30C30C3
             cell = (cell | cell << 2) & 0x1249249249249249
             keys[index] |= cell << (number_bits + axis)
-    return keys
 
 
-@compiled
-def _taken(points: Floats, numbers: Integers) -> Floats:
-    taken = np.zeros((numbers.size, 3))
-    for index, number in enumerate(numbers):
-        for axis in range(points.shape[1]):
-            taken[index, axis] = points[number, axis]
-    return taken
-
-
-@compiled
-def _split(keys: Integers) -> Integers:
+@compiled_inner
+def _fill_nodes(points: Floats, keys: Integers, nodes: Integers, boxes: Floats) -> int:
     """Each node is halved at the highest bit in which its keys differ (Karras 2012)."""
-    nodes, node, count = np.empty((2 * keys.size + 1, 3), np.int32), 0, 1
+    node, count = 0, 1
     nodes[0, _FIRST], nodes[0, _END] = 0, keys.size
     while node < count:
         first, end, nodes[node, _CHILDREN] = nodes[node, _FIRST], nodes[node, _END], 0
@@ -119,13 +115,7 @@ def _split(keys: Integers) -> Integers:
             nodes[count + 1, _FIRST], nodes[count + 1, _END] = high, end
             nodes[node, _CHILDREN], count = count, count + 2
         node += 1
-    return nodes[:count]
-
-
-@compiled
-def _boxes(points: Floats, nodes: Integers) -> Floats:
-    boxes = np.empty((len(nodes), 2, 3))
-    for node in range(len(nodes) - 1, -1, -1):
+    for node in range(count - 1, -1, -1):
         child = nodes[node, _CHILDREN]
         for axis in range(3):
             low, high = np.inf, -np.inf
@@ -136,7 +126,7 @@ def _boxes(points: Floats, nodes: Integers) -> Floats:
                 for point in range(nodes[node, _FIRST], nodes[node, _END]):
                     low, high = min(low, points[point, axis]), max(high, points[point, axis])
             boxes[node, 0, axis], boxes[node, 1, axis] = low, high
-    return boxes
+    return count
 
 
 @compiled_inner

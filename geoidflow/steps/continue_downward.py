@@ -1,6 +1,7 @@
 """Continue the residuals downward: from observations at the stations to a potential on the grid."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,12 +58,10 @@ def collocate(
     check_line_count(config, chosen)
     done = adjust(chosen.residuals(config), targets, _options(config))
     with helping_thread() as start:
-        # That rule's curve is only shown, and its arithmetic leaves Python free for the rest.
-        curve = (
-            start(likely_alpha, done.inversion.estimate) if config.method.alpha == "auto" else None
-        )
-        lines, worth = line_results(config, chosen, done), worth_facts(config, done)
-        done = replace(done, choice=curve()) if curve else done
+        worth = start(partial(worth_facts, config), done)
+        if config.method.alpha == "auto":  # this rule's curve is only shown
+            done = replace(done, choice=likely_alpha(done.inversion.estimate))
+        lines, tests = line_results(config, chosen, done), worth()
 
     misfit, noise = np.full((2, count), np.nan)
     misfit[wanted], noise[wanted] = done.misfit, done.noise
@@ -77,7 +76,7 @@ def collocate(
         tables=lines.tables
         | ({_BLUNDER_FILE: _blunder_table(config, chosen, done)} if blunder.any() else {}),
         lines=lines.sets,
-        cross_validation=worth,
+        cross_validation=tests,
     )
     return fit, done
 

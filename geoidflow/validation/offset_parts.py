@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, diags_array, eye_array
+from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
@@ -60,8 +60,10 @@ def wide_part(places: Floats, residual: Floats, radius: float, limit: float) -> 
     cell = cell_numbers(places * _CELLS_A_RADIUS / radius)
     *axes, means = (np.bincount(cell, part) / np.bincount(cell) for part in (*places.T, residual))
     centres = np.column_stack(axes)
-    discs = KDTree(centres).query_ball_point(centres, radius)
-    level = np.array([means[disc].mean() * (len(disc) >= _FEWEST_CELLS) for disc in discs])
+    first, second = KDTree(centres).query_pairs(radius, output_type="ndarray").T
+    disc, member = (np.r_[a, b, : len(centres)] for a, b in ((first, second), (second, first)))
+    sizes = np.bincount(disc)
+    level = np.bincount(disc, means[member]) / sizes * (sizes >= _FEWEST_CELLS)
     worst = level[np.abs(level).argmax()]
     if abs(worst) <= limit:
         return None
@@ -84,17 +86,18 @@ def _added_up(pairs: Integers, weight: Floats, steps: Floats, count: int) -> Flo
     """
     if not steps.any():
         return np.zeros((count, steps.shape[1]))
-    entries = (
-        np.repeat([1.0, -1.0], weight.size),
-        (np.tile(np.arange(weight.size), 2), pairs.ravel()),
-    )
-    incidence = coo_array(entries, (weight.size, count)).tocsr()
-    normal = incidence.T @ diags_array(weight) @ incidence + 1e-6 * eye_array(count)
+    nodes, flows = np.arange(count), weight[:, None] * steps
+    diagonal = np.bincount(pairs.ravel(), np.tile(weight, 2), count) + 1e-6
+    places = (np.r_[pairs[0], pairs[1], nodes], np.r_[pairs[1], pairs[0], nodes])
+    normal = coo_array((np.r_[-weight, -weight, diagonal], places))
+    sums = [
+        np.bincount(pairs[0], flow, count) - np.bincount(pairs[1], flow, count) for flow in flows.T
+    ]
     # It is positive definite, so it needs no pivoting, and a symmetric order keeps it sparse.
     factors = splu(
         normal.tocsc(), "MMD_AT_PLUS_A", 0.0, panel_size=4, options={"SymmetricMode": True}
     )
-    return np.asarray(factors.solve(incidence.T @ (weight[:, None] * steps)))
+    return np.asarray(factors.solve(np.transpose(sums)))
 
 
 def _across(pairs: Integers, difference: Floats, chosen: Booleans) -> tuple[float, float]:
