@@ -1,8 +1,6 @@
 """The run judges itself: by its control, by the global model's errors and by its coverage."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from dataclasses import asdict
 from typing import Any
 
@@ -45,12 +43,10 @@ def judge(
     """Warnings of what looks wrong and of its likely causes, and the figures behind them."""
     is_used = np.isfinite(fit.misfit)
     used = stations if is_used.all() else ReducedStations(stations.dataset.isel(station=is_used))
-    with ThreadPoolExecutor(1) as beside:  # most of that search leaves Python free for the rest
-        offsets = beside.submit(copy_context().run, offset_warnings, config, used)
-        movement, coverage = _movement(config, result), _coverage(config, used, terrain)
-        faults = input_findings(config, used, terrain)
+    movement, coverage = _movement(config, result), _coverage(config, used, terrain)
+    faults = input_findings(config, used, terrain)
     if all(fault.kind == "biased" for fault in faults):  # any other fault also offsets parts
-        faults += [Finding("offset_part", text) for text in offsets.result()]
+        faults += [Finding("offset_part", text) for text in offset_warnings(config, used)]
     symptoms = [*_against_control(control, result), *_moved_too_far(movement)]
     if symptoms and not faults:
         faults = lesser_causes(config, control, result, used, terrain)

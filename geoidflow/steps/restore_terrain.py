@@ -32,4 +32,4 @@ def restored_masses(config: Config, terrain: Dem) -> Masses | None:
     masses = terrain_masses(config, terrain, load_model(config).max_degree)
     if masses is None or config.uses_observations:
         return masses
-    return Masses(replace(masses.body, elevation=masses.body.smooth, covers=()))
+    return Masses(replace(masses.body, elevation=masses.body.smooth, covers=(), shared_degree=0))
