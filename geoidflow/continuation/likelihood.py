@@ -5,10 +5,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dtrsv
 
 from geoidflow.numerics.arrays import Floats
-from geoidflow.numerics.cholesky import factorise, invert
+from geoidflow.numerics.cholesky import factorise, invert, solve
 from geoidflow.numerics.compiled import compiled_inner, compiled_part
 from geoidflow.numerics.lanes import LANES, Lanes, load, store, total
 from geoidflow.parallel.chunks import map_among_threads
@@ -117,9 +116,8 @@ def _factorise(block: Block, factors: Floats) -> tuple[float, Floats, Floats]:
     diagonal[size:], solved[:size] = 1, block.values  # the padding is independent of all else
     if not factorise(lower):
         return np.inf, lower, solved
-    whitened = dtrsv(lower.T, solved, trans=True)
-    cost = np.log(diagonal).sum() + whitened @ whitened / 2
-    return float(cost), lower, dtrsv(lower.T, whitened)
+    values, solved = solved, solve(lower, solved)
+    return float(np.log(diagonal).sum() + values @ solved / 2), lower, solved
 
 
 def _split(block: Block, factors: Floats) -> list[Floats]:

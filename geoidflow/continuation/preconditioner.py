@@ -17,6 +17,7 @@ from geoidflow.continuation.prior import Prior
 from geoidflow.continuation.shared_errors import SharedErrors
 from geoidflow.continuation.sites import BIAS, DRIFT, FIELD, GROUP, LINE, OFFSET, TERRAIN
 from geoidflow.continuation.sparse_inverse import SparseInverse, nearest_predecessors
+from geoidflow.numerics import cholesky
 from geoidflow.numerics.arrays import Floats, Integers
 from geoidflow.parallel.chunks import map_among_threads
 
@@ -99,8 +100,7 @@ class Preconditioner:
         if self._terrain:
             stencils = self._terrain.stencils
             sums = np.r_[sums, np.moveaxis(stencils.scatter(weighted), 0, -1).ravel()]
-        for is_back in (0, 1) if sums.size else ():
-            sums = scipy.linalg.blas.dtrsv(self._lower, sums, lower=True, trans=is_back)
+        sums = cholesky.solve(self._lower, sums)
         if not self._terrain:
             return self._design @ sums, 0.0
         grids = sums[count:].reshape(-1, stencils.shape[0]).T.reshape(stencils.shape)

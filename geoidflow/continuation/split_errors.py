@@ -25,8 +25,9 @@ from geoidflow.reference.nearest import SearchTree
 _SHORT_SHARE = 0.6
 _FIRST_ERROR = 0.25  # m²/s², from which the search for the split starts
 _TRIAL_SAMPLES = 4
-_CELLS_PER_DEPTH = 4  # of the first long band
-_MOST_CELLS = 1_000_000
+# Of the first long band. With four cells it loses its tail, and takes thrice the iterations.
+_CELLS_PER_DEPTH, _MEANS_PER_DEPTH = 6, 8
+_MOST_CELLS = 2_250_000
 _NEIGHBOURS = 15
 _BATCH = 2048  # nodes to a thread at a time
 
@@ -62,8 +63,9 @@ def split_variances(
 def _coarse_system(
     rows: Rows, prior: Prior, is_long: Booleans, grid: PlaneGrid, options: Options, targets: Targets
 ) -> FftSystem:
-    cell = prior.depths[is_long].min() / _CELLS_PER_DEPTH
-    means, coarse = CellMeans(rows, cell / 2, prior, is_long), PlaneGrid.covering(grid, cell)
+    depth = prior.depths[is_long].min()
+    means = CellMeans(rows, depth / _MEANS_PER_DEPTH, prior, is_long)
+    coarse = PlaneGrid.covering(grid, depth / _CELLS_PER_DEPTH)
     rows = means.with_contrasts()
     return FftSystem(rows, means.prior, targets.frame, coarse, options)
 

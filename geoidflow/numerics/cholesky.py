@@ -7,6 +7,7 @@ import ctypes
 from collections.abc import Callable
 from functools import cache
 
+import numpy as np
 from numba.extending import get_cython_function_address
 
 from geoidflow.numerics.arrays import Floats
@@ -20,6 +21,17 @@ def factorise(matrix: Floats) -> bool:
 def invert(factor: Floats) -> None:
     """Turn such a factor into the lower triangle of the matrix's inverse."""
     _call("dpotri", factor)
+
+
+def solve(factor: Floats, values: Floats) -> Floats:
+    """The matrix's inverse times a vector. The lower factor may be in either order."""
+    solved, is_by_column = np.array(values, float), factor.flags.f_contiguous
+    size, one = (ctypes.byref(ctypes.c_int(number)) for number in (solved.size, 1))
+    triangle, turns = (b"L", (b"N", b"T")) if is_by_column else (b"U", (b"T", b"N"))
+    for turn in turns if solved.size else ():
+        operands = (factor.ctypes.data, size, solved.ctypes.data, one)
+        _routine("blas", "dtrsv", 8)(triangle, turn, b"N", size, *operands)
+    return solved
 
 
 def add_squares(matrix: Floats, factor: float, columns: Floats) -> None:
