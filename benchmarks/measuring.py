@@ -12,6 +12,8 @@ import dask
 import numpy as np
 import xarray as xr
 
+from geoidflow.parallel.chunks import map_items
+
 Outcome = TypeVar("Outcome")
 
 _TURNS = 20
@@ -56,17 +58,24 @@ def one_against_two_workers(name: str, work: Callable[[], xr.Dataset]) -> Figure
     A shared host's cores change their speed from second to second. So the two take turns, and the
     gain is the ratio of their total times.
     """
-    seconds, results = np.empty((_TURNS, 2)), [xr.Dataset()] * 2
-    for turn, index in np.ndindex(seconds.shape):
+    seconds, results = np.empty((_TURNS, 2, 2)), [xr.Dataset()] * 2
+    for turn, index in np.ndindex(_TURNS, 2):
         with dask.config.set(num_workers=index + 1):
-            seconds[turn, index], results[index] = timed(work, 1)
-    one, two = seconds.mean(axis=0)
+            seconds[turn, 0, index], results[index] = timed(work, 1)
+            seconds[turn, 1, index] = timed(_arithmetic, 1)[0]
+    (one, two), (alone, together) = seconds.mean(axis=0)
     return Figure(
         f"Two workers against one, {name}",
-        f"{one / two:.2f} times ({one:.2f} s to {two:.2f} s)",
+        f"{one / two:.2f} times ({one:.2f} s to {two:.2f} s); products of matrices in the same "
+        f"turns {alone / together:.2f} times",
         "1.7 times; identical",
         "identical" if results[0].identical(results[1]) else "DIFFERENT",
     )
+
+
+def _arithmetic() -> None:
+    """Work without any serial part, which shows what the host gives."""
+    map_items(np.matmul, np.ones((500, 500)), [np.ones((500, 500))] * 32)
 
 
 def third_party() -> Path:

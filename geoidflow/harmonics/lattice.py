@@ -29,6 +29,7 @@ _FACTORS = 1 / np.array(
      for i in range(_STENCIL)]
 )  # fmt: skip
 _LARGEST_LATTICE = 2_000_000  # nodes held at once, each with about ten moments
+_CACHED_NODES = 100_000  # in a larger lattice, points taken row by row stay in the cache
 _ROWS_PER_TASK = 8
 _FLATTENING = 1 / 298.257
 
@@ -77,6 +78,9 @@ def plan_lattices(
         # One spare row: geocentric latitude changes a little with height.
         rows = np.arange(row[members].min() - _BEFORE - 1, row[members].max() + _BEFORE + 3)
         terms = _terms_needed(argument, degree)
+        if rows.size * columns.size > _CACHED_NODES:
+            own = (row[members] - rows[0]).astype(np.uint16)
+            members = members[np.argsort(own, kind="stable")]
         plans.append(LatticePlan(members, rows, columns, math.exp((low + high) / 2), terms))
     return plans
 

@@ -62,7 +62,7 @@ def gravity_field(
     # Planning runs on one thread. It needs places to a metre, which far quicker sines give.
     places = _geocentric(ellipsoid, lat.astype(np.float32), height)
     for members, source in _patches(model, lon, *places, reach):
-        at = members if members.size < lon.size else slice(None)
+        at = slice(None) if np.array_equal(members, np.arange(lon.size)) else members
         inputs = {"lon": lon[at], "lat": lat[at], "height": height[at], "level": level[at]}
         shared = (source, ellipsoid, model.name)
         if isinstance(source, Lattice):

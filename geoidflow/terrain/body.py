@@ -44,6 +44,7 @@ class TerrainBody:
     ``density - water_density``; a water density of zero makes such ground dry land. The
     density is one number, or a grid on the DEM's nodes. Its field up to ``shared_degree`` is in
     the global model too. The ``covers`` lie under ``elevation``, from the top down.
+    ``hollow`` is as for :class:`Cells`.
     """
 
     elevation: xr.DataArray
@@ -53,6 +54,7 @@ class TerrainBody:
     water_density: float = SEA_WATER_DENSITY
     shared_degree: int = 0
     covers: Sequence[Cover] = ()
+    hollow: int = 0
 
     @cached_property
     def layers(self) -> list["TerrainBody"]:
@@ -60,7 +62,10 @@ class TerrainBody:
         layers, top = [], self.elevation
         for thickness, density in self.covers:
             bottom = top - thickness
-            layers.append(TerrainBody(top, bottom, self.ellipsoid, density - self.density, 0.0))
+            contrast = density - self.density
+            layers.append(
+                TerrainBody(top, bottom, self.ellipsoid, contrast, 0.0, hollow=self.hollow)
+            )
             top = bottom
         return layers
 
@@ -97,6 +102,7 @@ class TerrainBody:
             np.sin(lat),
             np.cos(lon),
             np.sin(lon),
+            self.hollow,
         )
 
     @cached_property

@@ -69,7 +69,8 @@ _STEPS = np.array(np.divmod(np.arange(LANES), SIDE), np.float32)  # each lane's 
 class Cells(NamedTuple):
     """Two surfaces on a regular grid, with the ellipsoid's geometry for each row and column.
 
-    A ``density`` of shape (1, 1) holds everywhere.
+    A ``density`` of shape (1, 1) holds everywhere. With a ``hollow``, a walk leaves out the point's
+    own leaf and those within so many leaves of it, and takes no cell as a prism.
     """
 
     top: Floats
@@ -88,6 +89,7 @@ class Cells(NamedTuple):
     sin_lat: Floats
     cos_lon: Floats
     sin_lon: Floats
+    hollow: int
 
 
 class Tree(NamedTuple):
@@ -316,14 +318,16 @@ def _walk(
             for entry in range(ends[_LEAF + 1, 1], ends[_LEAF, 1]):
                 if leaves + 2 > lists.columns.shape[0]:
                     return point
-                j, i = SIDE * lists.near[entry, 1], SIDE * lists.near[entry, 2]
-                leaves = _list_columns(cells, j, i, centre, lists.columns, leaves)
+                j, i = lists.near[entry, 1], lists.near[entry, 2]
+                away = max(abs(j - (row >> _LEAF)), abs(i - (column >> _LEAF)))
+                if away > cells.hollow or not cells.hollow:
+                    leaves = _list_columns(cells, SIDE * j, SIDE * i, centre, lists.columns, leaves)
         frame = _frame(cells, lon, lat, height)
         potential, attraction = _sum_multipoles(lists, depth, frame, component)
         # From here on the point lies this many cells north and east of its cell's centre.
         north = (lat - cells.first_lat) / cells.lat_step - row
         east = (lon - cells.first_lon) / cells.lon_step - column
-        rows, columns = _prism_reach(cells, row)
+        rows, columns = (_NONE, _NONE) if cells.hollow else _prism_reach(cells, row)
         window = (row - (north < 0) + 1 - rows, column - (east < 0) + 1 - columns, rows, columns)
         lines = _sum_columns(lists.columns, leaves, centre, frame, window, component)
         bending = int(points[point, 3])
@@ -357,9 +361,10 @@ def _sort_out(cells: Cells, tree: Tree, level: int, row: int, column: int, lists
     centre, _, _, up = _frame(cells, lon, (south + north) / 2, 0.0)
     width = size * cells.lon_step * math.cos(max(south, -north, 0.0))
     extent = cells.semimajor_axis * math.sqrt(width * width + (north - south) * (north - south)) / 2
-    # A cell that is a prism for any point of the group must be in no multipole.
+    # A cell that is a prism or left out for any point of the group must be in no multipole.
     rows = 2 * math.ceil(_PRISM_REACH * max(cells.lon_step / cells.lat_step, 1.0) / 2)
     columns = max(_prism_reach(cells, row)[1], _prism_reach(cells, row + size - 1)[1])
+    rows, columns = max(rows, SIDE * cells.hollow), max(columns, SIDE * cells.hollow)
     listed, left = LANES * ends[level + 1, 0], ends[level + 1, 1]
     for entry in range(ends[level + 2, 1], ends[level + 1, 1]):
         stack[0, 0], stack[0, 1], stack[0, 2] = near[entry, 0], near[entry, 1], near[entry, 2]

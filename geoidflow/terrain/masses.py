@@ -3,7 +3,7 @@
 At a point in a tile they are the DEM's own cells in that tile and a rim around it, and the
 overview's blocks beyond. That is: the cells' body, plus the whole overview's, less the overview's
 under the cells. Whatever acts only near the point, such as the harmonic correction, cancels
-between the last two.
+between the last two, and both leave out the blocks around the point, which are most of the work.
 """
 
 import math
@@ -39,6 +39,7 @@ RIM_BLOCKS, RIM_CELLS = 16, 128
 _ALIGNED = 4  # blocks, so that the two sums over the overview group the nearest alike
 _HAIR = 1e-6  # of a cell
 _MOST_STRETCH = 3.0  # of the rim along narrow cells
+_HOLLOW = math.ceil(RIM_BLOCKS / _MOST_STRETCH / _ALIGNED)  # leaves that even the narrowest rim has
 
 
 class Masses:
@@ -124,7 +125,7 @@ class TiledMasses(Masses):
 
     @cached_property
     def _far(self) -> TerrainBody:
-        return replace(self._overview.far_body, shared_degree=self._shared_degree)
+        return replace(self._overview.far_body, shared_degree=self._shared_degree, hollow=_HOLLOW)
 
     def _sum(self, field: _Field, columns: Floats) -> Floats:
         columns = np.vstack([self._off_the_edges(*columns[:2]), columns[2:]])
