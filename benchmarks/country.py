@@ -41,6 +41,16 @@ def measure() -> Iterator[Figure]:
             "0.6 of the release, 2 GB; 1 cm",
             f"{errors[1]:.1f} mm rms (the release: {errors[0]:.1f})",
         )
+        with_grids, without = (
+            run_command(country, folder / key, f"--set=method.errors={key}", server=server)
+            for key in ("true", "false")
+        )
+        more, less = (sum(run.step_seconds.values()) for run in (with_grids, without))
+        yield Figure(
+            "Its steps with error grids over those without",
+            f"{more / less:.2f} times ({more:.0f} s against {less:.0f} s), {with_grids.gigabytes:.2f} GB",
+            "2 times",
+        )
         ratio = sum(whole.step_seconds.values()) / sum(tenth.step_seconds.values())
         yield Figure(
             "Ten times the stations and area",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoidflow.numerics.arrays import Floats, Integers
-from geoidflow.reference.nearest import SearchTree
+from geoidflow.reference.nearest import nearest_others
 
 _COUNT = 11
 
@@ -22,11 +22,7 @@ class Neighbours:
         members = np.full((kind.size, _COUNT), -1, np.int32)
         for each in np.flatnonzero(np.bincount(kind) > 1):
             own = np.flatnonzero(kind == each)
-            near = SearchTree.of(places[own]).nearest(_COUNT + 1)
-            # Where stations coincide, an observation need not be its own first neighbour.
-            is_itself = near[:, 1:] == np.arange(own.size, dtype=np.int32)[:, None]
-            np.copyto(near[:, 1:], near[:, :1], where=is_itself)
-            members[own] = np.r_[own, -1].astype(np.int32)[near[:, 1:]]
+            members[own] = np.r_[own, -1].astype(np.int32)[nearest_others(places[own], _COUNT)]
         return cls(members)
 
     def without(self, gone: Integers) -> "Neighbours":

@@ -114,10 +114,10 @@ def check_against_terrain(
             "heights are feet, say so in the header, as in 'height (ft)'."
         ]
     if entry.is_anomaly and not entry.plate and abs(slope - 1) < 1e-3:
-        from geoidflow.reference.nearest import SearchTree
+        from geoidflow.reference.nearest import nearest_others
 
         places = np.column_stack([lon * np.cos(np.radians(lat)), lat])
-        nearest = SearchTree.of(places).nearest(2)[:, 1]
+        nearest = nearest_others(places, 1)[:, 0]
         slope = _slope(ground - ground[nearest], value - value[nearest], 0.6) / _BOUGUER
         if 0.15 < slope < 0.36 and settings.unit is None:
             return [

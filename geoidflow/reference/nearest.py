@@ -57,6 +57,15 @@ class SearchTree(NamedTuple):
         return found
 
 
+def nearest_others(points: Floats, count: int, asking: Integers | None = None) -> Integers:
+    """As :meth:`SearchTree.nearest` for all of the points or some, none of which finds itself."""
+    near = SearchTree.of(points).nearest(count + 1, None if asking is None else points[asking])
+    own = np.arange(len(points), dtype=np.int32) if asking is None else asking
+    # Where points coincide, one need not be its own first neighbour.
+    np.copyto(near[:, 1:], near[:, :1], where=near[:, 1:] == own[:, None])
+    return near[:, 1:]
+
+
 def distances(queries: Floats, points: Floats, found: Integers) -> Floats:
     """From each query to the one point that was found for it; infinite for none."""
     return np.where(found < 0, np.inf, np.linalg.norm(points[found] - queries, axis=1))

@@ -60,6 +60,7 @@ _DECLARED = (
         when=lambda config: config.uses_observations and config.terrain,
         settings=("terrain.tie", "terrain.below_sea_level", "model", "datum"),
         when_set=_COVERS,  # so that their densities count in all later steps
+        version=2,
         publishes=("terrain_fit",),
         # Mostly the DEM stays as it is, and then the grid is not placed again for other stations.
         digest="terrain_digest",
@@ -86,7 +87,7 @@ _DECLARED = (
         ("remove_model", _TIED),
         when=lambda config: config.uses_observations,
         settings=(*_BODY, "terrain.fit_relief"),
-        version=3,
+        version=4,
         publishes=("after_remove_terrain", "relief_fit"),
     ),
     Step(
@@ -97,7 +98,7 @@ _DECLARED = (
         settings=("method",),
         unread=_idle_method_keys,
         derived=lambda config: bool(config.method.errors and config.output.fields) or None,
-        version=4,
+        version=5,
         publishes=(*_FIT, "continuation"),
     ),
     Step(
@@ -107,7 +108,7 @@ _DECLARED = (
         when=lambda config: config.method.name in ("stokes", "hotine"),
         settings=("method",),
         unread=_idle_method_keys,
-        version=4,
+        version=5,
         publishes=(*_FIT, "gridding", "integration"),
     ),
     Step(

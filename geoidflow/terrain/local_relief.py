@@ -23,7 +23,7 @@ from geoidflow.numerics.arrays import (
     plate_attraction,
 )
 from geoidflow.reference.grids import grid_steps, sample_grid
-from geoidflow.reference.nearest import SearchTree
+from geoidflow.reference.nearest import SearchTree, nearest_others
 from geoidflow.terrain.body import TerrainBody
 from geoidflow.terrain.overview import Overview
 from geoidflow.terrain.tiled_dem import dem_height, land_height, look_up
@@ -120,10 +120,10 @@ def relief_effect(positions: Floats, relief: Relief, residual: Floats) -> tuple[
     if residual.size < 100 or not terms.any():
         return np.zeros(3), np.zeros(residual.size)
     order = lexical_order((residual, *positions.T))  # the same pairs however the file is sorted
-    sample = order[:: max(order.size // _MOST_PAIRS, 1)]
-    near = order[SearchTree.of(positions[order]).nearest(5, positions[sample])]
-    design = terms[sample] - terms[near[:, 1:]].mean(axis=1)
-    values = residual[sample] - residual[near[:, 1:]].mean(axis=1)
+    ranks = np.arange(0, order.size, max(order.size // _MOST_PAIRS, 1))
+    sample, near = order[ranks], order[nearest_others(positions[order], 4, ranks)]
+    design = terms[sample] - terms[near].mean(axis=1)
+    values = residual[sample] - residual[near].mean(axis=1)
     shares = np.zeros(3)
     for _ in range(5):
         misfit = values - design @ shares

@@ -18,7 +18,7 @@ from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers, first_of_each, lexical_order
 from geoidflow.numerics.smoothing import SmoothMap
 from geoidflow.reference.grids import grid_footprint, grid_steps, make_grid
-from geoidflow.reference.nearest import SearchTree
+from geoidflow.reference.nearest import nearest_others
 from geoidflow.terrain.effects import cell_places
 from geoidflow.terrain.lift import Tie
 from geoidflow.terrain.tiled_dem import AnyDem, TiledDem, axes_of, dem_height, look_up
@@ -69,7 +69,7 @@ def tie_to_stations(
     tie = Tie((east, north), None, has_sea)
     ground = dem_height(tied(dem, tie), *everywhere)[chosen]
     difference = height - (np.maximum(ground, 0) if has_sea else ground)
-    near = SearchTree.of(np.column_stack([x, y])).nearest(tuning.TIE_NEIGHBOURS + 1)[:, 1:]
+    near = nearest_others(np.column_stack([x, y]), tuning.TIE_NEIGHBOURS)
     around = np.median(difference[near], axis=1)
     # A wrong height must not raise a hill.
     limit = 4 * np.median(np.abs(difference - around)[near], axis=1) + tuning.HEIGHT_SLACK

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from geoidflow.reference.nearest import SearchTree, distances
+from geoidflow.reference.nearest import SearchTree, distances, nearest_others
 
 RANDOM = np.random.default_rng(0)
 PLANE = RANDOM.random((700, 2))
@@ -55,3 +55,12 @@ def test_ties_fall_the_same_way_on_any_number_of_threads():
         with dask.config.set(num_workers=workers):
             found.append(tree.nearest(7))
     assert np.array_equal(*found)
+
+
+@pytest.mark.parametrize("asking", [None, np.arange(0, 700, 3)])
+def test_no_point_is_its_own_neighbour_even_where_several_coincide(asking):
+    points, own = np.rint(20 * PLANE), np.arange(700) if asking is None else asking
+    found, matrix = nearest_others(points, 4, asking), cdist(points, points)
+    np.fill_diagonal(matrix, np.inf)
+    assert (found != own[:, None]).all()
+    assert found_distances(points[own], points, found) == pytest.approx(least(matrix[own], 4))
