@@ -48,7 +48,8 @@ def measure() -> Iterator[Figure]:
         more, less = (sum(run.step_seconds.values()) for run in (with_grids, without))
         yield Figure(
             "Its steps with error grids over those without",
-            f"{more / less:.2f} times ({more:.0f} s against {less:.0f} s), {with_grids.gigabytes:.2f} GB",
+            f"{more / less:.2f} times ({more:.0f} s against {less:.0f} s), "
+            f"{with_grids.gigabytes:.2f} GB",
             "2 times",
         )
         ratio = sum(whole.step_seconds.values()) / sum(tenth.step_seconds.values())

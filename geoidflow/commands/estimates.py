@@ -25,14 +25,14 @@ _COSTS = {
     "cell": _Cost(30, 1e-7),
     "solve": _Cost(150e6, 0),
     "integral": _Cost(350e6, 3.6),
-    "station": _Cost(1000, 4.5e-5),
-    "station with error grids": _Cost(0, 3e-5),
+    "station": _Cost(1000, 3e-5),
+    "station with error grids": _Cost(0, 1.6e-5),
     "pair of the kernel operator": _Cost(50, 0),
     # Of a DEM that is read by tile.
     "block": _Cost(120, 0),
     "tile at once": _Cost(200e6, 0),
     "tiled cell": _Cost(0, 5e-7),
-    "point on tiles": _Cost(0, 1.5e-5),
+    "point on tiles": _Cost(0, 4e-6),
 }
 _SERIAL_SHARE = 0.5  # for so much of the four countries' CPU time, one of two workers was alone
 _MOST_DENSE_ROWS = 8000

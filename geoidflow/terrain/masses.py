@@ -131,6 +131,7 @@ class TiledMasses(Masses):
         columns = np.vstack([self._off_the_edges(*columns[:2]), columns[2:]])
         total, overview = field(self._far, columns, True), self._overview
         tiles = [(tile, members) for tile, _, members in self.dem.tiles_of(*columns[:2])]
+        tiles.sort(key=lambda each: -each[1].size)  # so that the workers finish together
         items = [(self._with_rim(tile), columns[:, members]) for tile, members in tiles]
         bare = replace(self._far, shared_degree=0)  # and without its tree
         shared = _Cells(self.dem, self._materials, overview.densities, overview.smooth_mass, bare)
