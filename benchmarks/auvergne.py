@@ -12,7 +12,7 @@ from benchmarks.measuring import Figure, third_party
 from benchmarks.whole_runs import Measured, run_command
 from tests.surveys import auvergne_overrides
 
-_TURNS = 3
+_TURNS = 7
 
 
 def measure() -> Iterator[Figure]:

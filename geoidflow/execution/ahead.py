@@ -9,6 +9,7 @@ from geoidflow.config.run import Config
 from geoidflow.errors import TransientError
 from geoidflow.execution.run import Run, starting_run
 from geoidflow.inputs.model import read_models_ahead
+from geoidflow.parallel.machine import fetch_memory
 from geoidflow.parallel.scoped import Scoped
 from geoidflow.steps.graph import planned_steps
 from geoidflow.steps.step import Stage
@@ -32,6 +33,7 @@ def running_ahead(config: Config, out: Path, force: bool) -> Iterator[None]:
                 from geoidflow.execution.rehearsal import rehearse  # a cached run needs no kernel
 
                 rehearse(config)
+                fetch_memory()
         yield
 
 

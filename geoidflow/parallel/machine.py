@@ -14,6 +14,7 @@ import psutil
 _LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of mallopt(3)
 _LARGEST_REUSED = 32 << 20  # bytes; glibc's own choice once it has seen such arrays
+_MOST_KEPT = 256 << 20
 
 
 def memory_limit(root: Path = Path("/")) -> int:
@@ -40,7 +41,17 @@ def keep_freed_memory() -> None:
     """From now on freed arrays serve for the next ones, which spares their page faults."""
     if library := _glibc():
         library.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED)
-        library.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_REUSED)
+        library.mallopt(_TRIM_THRESHOLD, _MOST_KEPT)
+
+
+def fetch_memory() -> None:
+    """Take now, for a process that keeps freed memory, the page faults of its next arrays.
+
+    They are a twentieth of a small run's steps.
+    """
+    size = _LARGEST_REUSED // 2
+    held = [b"\1" * size for _ in range(_MOST_KEPT * 3 // 4 // size)]
+    held.clear()
 
 
 def give_back_memory(above: float = 0) -> None:

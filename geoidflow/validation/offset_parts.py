@@ -95,7 +95,7 @@ def _added_up(pairs: Integers, weight: Floats, steps: Floats, count: int) -> Flo
     ]
     # It is positive definite, so it needs no pivoting, and a symmetric order keeps it sparse.
     factors = splu(
-        normal.tocsc(), "MMD_AT_PLUS_A", 0.0, panel_size=4, options={"SymmetricMode": True}
+        normal.tocsc(), "MMD_AT_PLUS_A", 0.0, panel_size=1, options={"SymmetricMode": True}
     )
     return np.asarray(factors.solve(np.transpose(sums)))
 
