@@ -85,10 +85,14 @@ class FftSystem(System):
         return redundancy, variance
 
     def sampled_variances(self, asked: Sequence[Targets], count: int) -> list[Floats]:
-        """The mean square errors over ``count`` simulated surveys, for an alpha of one."""
+        """The errors' variances from ``count`` simulated surveys, for an alpha of one.
+
+        Much of the error is common to all of the first targets. Its variance is known exactly, so
+        the samples need only tell each target's share of it, and the rest.
+        """
         at_targets = [[field.operator(t.image, t.weights) for field in self._fields] for t in asked]
-        totals, errors = [np.zeros(targets.shape) for targets in asked], {}
-        self._preconditioners(1.0)  # before the threads each make one
+        squares, products = ([np.zeros(targets.shape) for targets in asked] for _ in range(2))
+        exact, sampled, errors = self._variance_of_mean(at_targets[0], squares[0].size), 0.0, {}
 
         def simulate(sample: int) -> None:
             random = np.random.default_rng([_SEED, sample])
@@ -105,10 +109,32 @@ class FftSystem(System):
             with listen_to_progress(lambda _fraction: None):
                 share_among_threads(simulate, samples)
             for sample in samples:  # in one order, however many threads there are
-                for total, error in zip(totals, errors.pop(sample), strict=True):
-                    total += np.reshape(error, total.shape) ** 2 / count
+                sample_errors = errors.pop(sample)
+                sampled += (mean := np.mean(sample_errors[0])) ** 2 / count
+                for square, product, error in zip(squares, products, sample_errors, strict=True):
+                    square += np.reshape(error, square.shape) ** 2 / count
+                    product += np.reshape(error, square.shape) * mean / count
             report_progress(samples.stop / count)
-        return totals
+        pairs = zip(squares, products, strict=True)
+        return [square + (product / sampled) ** 2 * (exact - sampled) for square, product in pairs]
+
+    def _variance_of_mean(self, at_targets: list[FftOperator], count: int) -> float:
+        """Of the targets' mean error. As a sum of squares, it hardly feels the solver's stop."""
+        weights, degree = np.full(count, 1 / count), self.options.modification_degree
+        parts = [
+            (*part, at, at.adjoint(weights))
+            for part, at in zip(self._parts, at_targets, strict=True)
+        ]
+        seen = np.zeros(self.noise.size)
+        for field, at_rows, _, mean in parts:
+            seen += at_rows.forward(field.covariance(field.waves(mean, degree).coefficients))
+        with listen_to_progress(lambda _fraction: None):
+            gains = self._iterate(seen, 1.0, _ROUGHLY / 10).multipliers
+        variance = gains @ (self.shared.product(gains) + self.noise * gains)
+        for field, at_rows, at, mean in parts:
+            missed = field.covariance(mean - at_rows.adjoint(gains))
+            variance += weights @ at.forward(missed) - gains @ at_rows.forward(missed)
+        return float(variance)
 
     def _waves(self, solved: Solved, modification_degree: float) -> list[PlaneWaves]:
         parts = zip(self._fields, solved.others, strict=True)
