@@ -38,7 +38,7 @@ _REACH = 10.0  # coarse cells from a tile's core to the last station that it use
 _SETTLED = 16.0  # a band this many coarse cells deep needs little more from the tiles
 _LEFT_OVER = 0.03  # of the long bands' variance, for what the coarse solution misses
 _TILE_SHARE = 3e-4  # of the first misfit, at which a tile stops; 1e-3 would cost 0.2 mm
-_BATCH = 16  # tiles whose stations are copied at once
+_BATCH = 16  # tiles whose stations are copied at once, and so the most that run side by side
 
 
 class _Tile(NamedTuple):

@@ -46,12 +46,13 @@ def inversions():
     return {name: Inversion(rows, targets, Options(8, operator=name)) for name in ("kernel", "fft")}
 
 
-@pytest.mark.parametrize("degree", [0, 400])
+@pytest.mark.parametrize("degree", [0, 1000])
 def test_the_common_error_needs_no_samples_to_equal_that_of_the_full_matrix(inversions, degree):
+    """Above a model of degree 720 no band is too long for the FFT's grid."""
     rows, targets = inversions["fft"].residuals, inversions["fft"].targets
-    errors, variances = 1e-6 * np.linspace(0, 1, 181) ** 3, []
+    errors, variances = 1e-6 * np.linspace(0, 1, 721) ** 3, []
     for operator in ("kernel", "fft"):
-        options = Options(180, errors, degree, operator=operator, error_samples=5)
+        options = Options(720, errors, degree, operator=operator, error_samples=5)
         inversion = Inversion(rows, targets, options)
         variances.append(inversion.variances(inversion.estimate.alpha)[0].item())
     assert np.sqrt(variances[1] / variances[0]) == pytest.approx(1, abs=0.05)
