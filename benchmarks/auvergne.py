@@ -12,7 +12,7 @@ from benchmarks.measuring import Figure, third_party
 from benchmarks.whole_runs import Measured, run_command
 from tests.surveys import auvergne_overrides
 
-_TURNS = 7
+_TURNS, _LONG_TURNS = 7, 3
 
 
 def measure() -> Iterator[Figure]:
@@ -38,7 +38,7 @@ def _against_release(outs: Iterator[Path], options: list[str]) -> Iterator[Figur
                 runs[kind] = run_command(*command, release=name == "release")
         return runs
 
-    runs = _in_turns(turn)
+    runs = _in_turns(turn, _TURNS)
     for work, seconds, ours, theirs, target in (
         ("the steps", _steps, "server", "release", "0.6"),
         ("the whole command", _command, "server", "release", "0.65"),
@@ -68,7 +68,7 @@ def _error_grids(
             for errors in ("false", "true")
         }
 
-    runs = _in_turns(turn)
+    runs = _in_turns(turn, _LONG_TURNS)
     with_grids, without = _steps(runs["true"]), _steps(runs["false"])
     yield Figure(
         f"{name} as packaged, the steps with error grids over those without",
@@ -83,8 +83,8 @@ def _error_grids(
     )
 
 
-def _in_turns(turn: Callable[[], dict[str, Measured]]) -> dict[str, list[Measured]]:
-    warm_up, *turns = (turn() for _ in range(1 + _TURNS))
+def _in_turns(turn: Callable[[], dict[str, Measured]], count: int) -> dict[str, list[Measured]]:
+    warm_up, *turns = (turn() for _ in range(1 + count))
     return {name: [each[name] for each in turns] for name in warm_up}
 
 

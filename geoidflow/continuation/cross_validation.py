@@ -60,10 +60,7 @@ def cross_validate(done: Adjustment, sets: int) -> dict[int, SetTest]:
     column, row = np.floor(sites[:, [X, Y]].T / BLOCK).astype(np.int64)
     square = column * (np.ptp(row) + 1) + row
 
-    def predict(targets: Integers, left_out: Integers) -> Floats:
-        distance = (east - east[targets].mean()) ** 2 + (north - north[targets].mean()) ** 2
-        distance[left_out] = np.inf
-        known = _nearest(distance)
+    def predict(targets: Integers, known: Integers) -> Floats:
         at, count = np.r_[known, targets], known.size
         matrix = covariance_matrix(bands, sites[at], True)
         np.fill_diagonal(matrix, matrix.diagonal() * (1 + 1e-9) + noise[at])
@@ -76,16 +73,19 @@ def cross_validate(done: Adjustment, sets: int) -> dict[int, SetTest]:
     with single_threaded_blas():
         for group in labels:
             own = np.flatnonzero(groups == group)
-            whole_set = np.flatnonzero(groups % sets == group % sets)
+            is_own = groups % sets == group % sets
+            whole_set, others = np.flatnonzero(is_own), np.flatnonzero(~is_own)
             # The rows are scrambled, so the first squares and stations are a fair sample.
             first, squares = np.sort(first_of_each(square[own])[0])[:most], square[whole_set]
             tested, from_rest, from_others = [], [], []
             for block in square[own[first]]:
                 left_out = whole_set[squares == block]
-                tested.append(left_out[groups[left_out] == group][:_TARGETS])
-                from_rest.append(predict(tested[-1], left_out))
-                if whole_set.size < groups.size:
-                    from_others.append(predict(tested[-1], whole_set))
+                tested.append(at := left_out[groups[left_out] == group][:_TARGETS])
+                distance = (east - east[at].mean()) ** 2 + (north - north[at].mean()) ** 2
+                distance[left_out] = np.inf
+                from_rest.append(predict(at, _nearest(distance)))
+                if others.size:
+                    from_others.append(predict(at, others[_nearest(distance[others])]))
             tests[group] = SetTest(
                 first.size,
                 value[np.concatenate(tested)],

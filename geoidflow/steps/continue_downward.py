@@ -24,7 +24,7 @@ from geoidflow.handovers.stations import (
 )
 from geoidflow.inputs.model import load_model
 from geoidflow.numerics.arrays import MGAL, Floats, Integers, lexical_order
-from geoidflow.parallel.chunks import helping_thread
+from geoidflow.parallel.chunks import helping_thread, single_threaded_blas
 from geoidflow.reference.functionals import Functional
 from geoidflow.steps.gravity_at_points import FUNCTIONALS
 from geoidflow.steps.line_biases import check_line_count, line_results
@@ -57,7 +57,7 @@ def collocate(
     )
     check_line_count(config, chosen)
     done = adjust(chosen.residuals(config), targets, _options(config))
-    with helping_thread() as start:
+    with single_threaded_blas(), helping_thread() as start:
         worth = start(partial(worth_facts, config), done)
         if config.method.alpha == "auto":  # this rule's curve is only shown
             done = replace(done, choice=likely_alpha(done.inversion.estimate))
