@@ -1,14 +1,19 @@
 """Deployments that run configs on their schedules, or when asked in the UI."""
 
+import asyncio
+import contextvars
 import os
 import re
+import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from prefect import flow, serve
+from prefect import flow
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.runner import Runner
 from prefect.runtime import deployment, flow_run
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
@@ -19,6 +24,7 @@ from geoidflow.config.run import Config
 from geoidflow.errors import InputError
 from geoidflow.flows.geoid import run_tasks
 from geoidflow.flows.running import output_folder
+from geoidflow.parallel.interrupts import deaf_to_ctrl_c
 from geoidflow.server.connection import lasting_server
 from geoidflow.server.crashes import HEARTBEAT_SECONDS, SERVED_TAG, watch_heartbeats
 from geoidflow.storage.credentials import without_credentials
@@ -92,12 +98,26 @@ def serve_configs(
     with lasting_server(*address):
         watch_heartbeats()
         ready(served)
-        serve(
-            *deployments,
-            print_starting_message=False,
-            query_seconds=_POLL_SECONDS,
-            heartbeat_seconds=HEARTBEAT_SECONDS,
-        )
+        runner = Runner(query_seconds=_POLL_SECONDS, heartbeat_seconds=HEARTBEAT_SECONDS)
+        for each in deployments:
+            runner.add_deployment(each)
+        _poll_until_interrupted(runner)
+
+
+def _poll_until_interrupted(runner: Runner) -> None:
+    """Ctrl-C passes the runs' processes by, and the runner cancels them as on SIGTERM."""
+    with ThreadPoolExecutor() as thread:
+        try:
+            with deaf_to_ctrl_c():
+                polling = thread.submit(contextvars.copy_context().run, asyncio.run, runner.start())
+            while not polling.done():
+                time.sleep(0.1)  # on Windows, Ctrl-C would not end a wait for the thread
+        finally:
+            while not polling.done():
+                if runner.started and not runner.stopping:
+                    runner.handle_sigterm()
+                time.sleep(0.1)
+    polling.result()
 
 
 def _deployment(path: Path, config: Config, out: Path | None, overrides: Sequence[str]) -> Any:

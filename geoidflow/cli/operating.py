@@ -116,8 +116,7 @@ def serve(
             say(f"{config.name}: {when}; results in {folder}")
         _announce_ui(host)
 
-    with contextlib.suppress(KeyboardInterrupt):
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with _until_stopped():
         serve_configs(configs, out, overrides or (), (host, port), announce)
 
 
@@ -127,14 +126,27 @@ def ui(host: HostOption = None, port: PortOption = None) -> None:
     from geoidflow.server.connection import configured_server, lasting_server, ui_address
 
     is_users_own = configured_server() is not None
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt), lasting_server(host, port):
+    with _until_stopped(), lasting_server(host, port):
         if is_users_own:
             say(f"Runs go to your own Prefect server, and its UI is at {ui_address()}")
             return
         _announce_ui(host)
         while True:
             time.sleep(3600)
+
+
+def _until_stopped() -> contextlib.suppress:
+    """Ctrl-C or SIGTERM ends the block. Further ones must not cut the tidying up short."""
+
+    def stop(*_details: object) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, lambda *_details: None)  # a child would inherit SIG_IGN
+        raise KeyboardInterrupt
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, stop)
+    return contextlib.suppress(KeyboardInterrupt)
 
 
 def _announce_ui(host: str | None) -> None:

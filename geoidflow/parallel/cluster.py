@@ -4,9 +4,7 @@ import contextlib
 import importlib.metadata
 import logging
 import math
-import signal
 from collections.abc import Callable, Iterator, Sequence
-from multiprocessing import resource_tracker
 from typing import Any, TypeVar, cast
 
 import dask.config
@@ -14,6 +12,7 @@ import distributed
 
 from geoidflow.errors import GeoidflowError
 from geoidflow.parallel.chunks import worker_count
+from geoidflow.parallel.interrupts import deaf_to_ctrl_c
 from geoidflow.parallel.leading import lead
 from geoidflow.parallel.spreading import LOST_CONNECTION, Spreader, lost_cluster
 from geoidflow.version import VERSION
@@ -106,7 +105,7 @@ class Cluster:
     def _start_local(self) -> str:
         # A paused worker would wait for ever; one beyond its limit is replaced.
         self._resources.enter_context(dask.config.set({"distributed.worker.memory.pause": False}))
-        with _deaf_to_ctrl_c():
+        with deaf_to_ctrl_c():
             cluster = distributed.LocalCluster(
                 n_workers=self._workers or worker_count(),
                 threads_per_worker=1,
@@ -119,20 +118,6 @@ class Cluster:
             )
         self._resources.enter_context(cluster)
         return str(cluster.scheduler_address)
-
-
-@contextlib.contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Threads and processes started within the block leave Ctrl-C to the run, which stops them."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # starting later, it would unblock the signal
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _check_versions(client: Any) -> None:

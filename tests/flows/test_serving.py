@@ -114,6 +114,27 @@ def test_on_the_users_server_runs_start_from_the_form_and_never_overlap(finished
     assert ask(server, "deployments", deployments=mine)[0]["paused"]
 
 
+def test_repeated_ctrl_c_cancels_a_served_run_without_a_traceback(finished, tmp_path, server):
+    arguments = ("serve", finished, "--out", "out", "--set", "name=interrupted")
+    mine = {"name": {"any_": ["interrupted"]}}
+    with Background(command_line(*arguments), tmp_path, PREFECT_API_URL=server) as serving:
+        (deployment,) = eventually(lambda: ask(server, "deployments", deployments=mine))
+        run = start_by_hand(server, deployment, force=True).json()
+        eventually(
+            lambda: state_of(server, run) in ("RUNNING", "COMPLETED"), what="the run to begin"
+        )
+
+        def press_again():
+            os.killpg(serving.pid, signal.SIGINT)
+            return serving.poll() is not None
+
+        eventually(press_again, what="serve to stop")
+        serving.assert_leaves_no_process()
+        assert (serving.returncode, "Traceback" in serving.output()) == (0, False), serving.output()
+    assert state_of(server, run) in ("CANCELLED", "COMPLETED")  # it may just have made it
+    assert ask(server, "deployments", deployments=mine)[0]["paused"]
+
+
 @pytest.mark.parametrize(
     ("copies", "overrides", "message"),
     [
