@@ -16,7 +16,7 @@ from geoidflow.continuation.neighbours import Neighbours
 from geoidflow.continuation.sites import X, Y
 from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import Floats, Integers
-from geoidflow.parallel.chunks import share_among_threads
+from geoidflow.parallel.chunks import point_batches, share_among_threads
 from geoidflow.reference.functionals import Kind
 from geoidflow.reference.nearest import SearchTree
 
@@ -119,7 +119,7 @@ def _suspects(
             1 / weights[:, -1],
         )
 
-    share_among_threads(predict, [slice(at, at + _BATCH) for at in range(0, members.size, _BATCH)])
+    share_among_threads(predict, point_batches(members.size, _BATCH))
     group = residuals.group[members]
     least = np.maximum(_spread(scores, group)[group], residuals.sigma[members] / deviation)
     return members[np.abs(scores) > 0.7 * threshold * least], scores

@@ -36,7 +36,7 @@ from geoidflow.numerics import tuning
 from geoidflow.numerics.arrays import MEAN_RADIUS, Floats, Integers
 from geoidflow.numerics.cholesky import add_squares
 from geoidflow.numerics.smoothing import SmoothMap
-from geoidflow.parallel.chunks import map_among_threads
+from geoidflow.parallel.chunks import map_among_threads, point_batches
 from geoidflow.reference.functionals import DEFLECTIONS, Kind
 
 _OCTAVES = 3  # below the step, each with its own factor on the model's errors
@@ -237,24 +237,17 @@ def _octaves(step: int) -> Floats:
     return np.stack([np.interp(down, range(_OCTAVES), row) for row in np.eye(_OCTAVES)])
 
 
-def _block(typical: _Typical, at: Integers, is_first: bool) -> likelihood.Block:
-    """In units of the sets' rms."""
-    residuals, sites, group = typical.residuals[at], typical.sites[at], typical.group[at]
-    prior, options, scale = typical.prior, typical.options, typical.power[group] ** -0.5
+def _signals(typical: _Typical, at: Integers, scale: Floats) -> list[Callable[[], Floats]]:
+    """What makes the matrices of the bands, the constant and the model's octaves."""
+    prior, sites = typical.prior, typical.sites[at]
     wavenumber, waves = plane_waves(sites, prior.step)
     waves *= scale[:, None]
     sites[:, STRENGTH] *= scale
 
-    width = prior.depths.size if options.penalty == "plain" else 1
-    bands = [
-        prior.bands(slice(first, first + width)) for first in range(0, prior.depths.size, width)
-    ]
-    is_potential = scale * (residuals.kind == Kind.POTENTIAL)
-
     def with_waves(matrix: Floats, sign: float, spectrum: Floats, by_row: Floats | float) -> Floats:
-        for first in range(0, spectrum.size, _WAVES):
-            if (part := spectrum[first : first + _WAVES]).any():
-                columns = waves[:, first : first + _WAVES] * np.sqrt(part)
+        for some in point_batches(spectrum.size, _WAVES):
+            if spectrum[some].any():
+                columns = waves[:, some] * np.sqrt(spectrum[some])
                 columns *= by_row
                 add_squares(matrix, sign, columns)
         return matrix
@@ -268,15 +261,24 @@ def _block(typical: _Typical, at: Integers, is_first: bool) -> likelihood.Block:
         part = replace(prior, model_variances=prior.model_variances * weights)
         return with_waves(np.zeros((at.size, at.size)), 1, part.model_spectrum(wavenumber), 1)
 
-    signals: list[Callable[[], Floats]] = [partial(of_band, band) for band in bands]
-    signals.append(partial(np.outer, prior.constant * is_potential, is_potential))
-    signals += [partial(of_model, weights) for weights in _octaves(prior.step)]
+    width = prior.depths.size if typical.options.penalty == "plain" else 1
+    is_potential = scale * (typical.residuals.kind[at] == Kind.POTENTIAL)
+    return [
+        *(partial(of_band, prior.bands(some)) for some in point_batches(prior.depths.size, width)),
+        partial(np.outer, prior.constant * is_potential, is_potential),
+        *(partial(of_model, weights) for weights in _octaves(prior.step)),
+    ]
+
+
+def _block(typical: _Typical, at: Integers, is_first: bool) -> likelihood.Block:
+    """In units of the sets' rms."""
+    residuals, sites, group = typical.residuals[at], typical.sites[at], typical.group[at]
+    options, scale = typical.options, typical.power[group] ** -0.5
     member = group == np.arange(typical.power.size)[:, None]
     white, shared = TerrainErrors.typical().at_stations(residuals)
     offsets, stated = member * residuals.offset_sigma * scale, (residuals.sigma * scale) ** 2
-    if (
-        not is_first
-    ):  # the first block has seen the long waves, so the others' means must not count again
+    # The first block has seen the long waves, so the others' means must not count again.
+    if not is_first:
         offsets = np.vstack([offsets, _FREE_MEAN * member])
     fixed = offsets.T @ offsets
     if (of_lines := sites[:, [BIAS, DRIFT]] * scale[:, None]).any():
@@ -288,7 +290,7 @@ def _block(typical: _Typical, at: Integers, is_first: bool) -> likelihood.Block:
     offset, field = member * typical.sigma[:, None, group] * of_shared
     patterns = np.vstack([offset, field, shared * of_shared])
     uniform = np.r_[np.repeat([1.0, 0.0], len(member)), uniform_shares()]
-    values = residuals.value * scale
+    values, signals = residuals.value * scale, _signals(typical, at, scale)
     return likelihood.Block.of(
         values, fixed, signals, noises, (patterns, uniform, covariance.correlation(sites))
     )

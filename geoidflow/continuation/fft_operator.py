@@ -21,7 +21,7 @@ from geoidflow.continuation.prior import BAND_POWER
 from geoidflow.continuation.stencils import Stencils
 from geoidflow.numerics.arrays import Booleans, Floats, Integers
 from geoidflow.numerics.chebyshev import chebyshev_levels
-from geoidflow.parallel.chunks import map_among_threads
+from geoidflow.parallel.chunks import map_among_threads, point_batches
 from geoidflow.reference.functionals import Weights
 
 Spectrum: TypeAlias = NDArray[np.complexfloating[Any, Any]]
@@ -114,12 +114,13 @@ class FftOperator:
         height, owner = image.z - floor, None
         span = _span(height, depth, extra_levels)
         levels = chebyshev_levels(height[:0], *span)[0]
+        derivative = chebyshev_levels(levels, *span)[2]
         upwards = np.empty((row.size, levels.size), precision)
-        for at in (slice(first, first + _STRIP) for first in range(0, row.size, _STRIP)):
+        for at in point_batches(row.size, _STRIP):
             _, values, slopes = chebyshev_levels(height[at], *span)
             total = of_value[at, None] * values + of_slope[at, None] * slopes
             if others:
-                total += others[2][at, None] * (slopes @ chebyshev_levels(levels, *span)[2])
+                total += others[2][at, None] * (slopes @ derivative)
             upwards[at] = total
         if others:
             points, across = np.column_stack([column, row, upwards]), np.column_stack(others[:2])

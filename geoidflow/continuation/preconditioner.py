@@ -123,7 +123,7 @@ class Preconditioner:
         rows[:, :count] = (whitened.T @ whitened).toarray() + np.eye(count)
         if not self._terrain:
             return
-        weighted, values = (whitened.T @ factor).tocsr(), np.empty(factor.shape[0])
+        weighted, values = whitened.T.tocsr() @ factor, np.empty(factor.shape[0])
         for unknown in range(count):
             entries = slice(*weighted.indptr[unknown : unknown + 2])
             values[weighted.indices[entries]] = weighted.data[entries]

@@ -13,7 +13,7 @@ from geoidflow.continuation.covariance import Bands, conditional_rows
 from geoidflow.continuation.sites import X, Y
 from geoidflow.numerics.arrays import Floats, Integers
 from geoidflow.numerics.compiled import compiled_inner
-from geoidflow.parallel.chunks import share_among_threads
+from geoidflow.parallel.chunks import point_batches, share_among_threads
 from geoidflow.reference.nearest import SearchTree
 
 _NEIGHBOURS = 15  # an odd number; 11 take a quarter more iterations in the Alps
@@ -27,11 +27,10 @@ class SparseInverse:
     def __init__(self, bands: Bands, sites: Floats, noise: Floats, members: Integers) -> None:
         self.weights = np.empty(members.shape, np.float32)
 
-        def fill(first: int) -> None:
-            batch = slice(first, first + _BATCH)
+        def fill(batch: slice) -> None:
             self.weights[batch] = conditional_rows(bands, sites, noise, members[batch])
 
-        share_among_threads(fill, range(0, len(members), _BATCH))
+        share_among_threads(fill, point_batches(len(members), _BATCH))
         self.members = np.maximum(members, 0).view(np.uint32)
 
     def __call__(self, values: Floats) -> Floats:

@@ -14,10 +14,11 @@ from geoidflow.continuation.fft_operator import PlaneGrid
 from geoidflow.continuation.fft_system import FftSystem
 from geoidflow.continuation.options import Options
 from geoidflow.continuation.prior import Prior
+from geoidflow.continuation.simulated_errors import SimulatedErrors
 from geoidflow.continuation.sites import COLUMNS, OFFSET, STRENGTH, X, Y, Z, set_functionals
 from geoidflow.continuation.system import Rows, Targets
 from geoidflow.numerics.arrays import Booleans, Floats
-from geoidflow.parallel.chunks import share_among_threads
+from geoidflow.parallel.chunks import point_batches, share_among_threads
 from geoidflow.reference.nearest import SearchTree
 
 # The short bands' potential is at most this share of the smaller errors. Splitting then overstates
@@ -36,6 +37,14 @@ def split_variances(
     rows: Rows, prior: Prior, grid: PlaneGrid, options: Options, asked: Sequence[Targets]
 ) -> list[Floats]:
     """At each of the targets, the first of which are potentials. ``prior`` is divided by alpha."""
+
+    def simulated(is_long: Booleans) -> SimulatedErrors:
+        depth = prior.depths[is_long].min()
+        means = CellMeans(rows, depth / _MEANS_PER_DEPTH, prior, is_long)
+        coarse = PlaneGrid.covering(grid, depth / _CELLS_PER_DEPTH)
+        system = FftSystem(means.with_contrasts(), means.prior, asked[0].frame, coarse, options)
+        return SimulatedErrors(system, asked)
+
     at_floor = np.zeros((1, COLUMNS))
     at_floor[:, STRENGTH] = 1
     sizes = np.sqrt(
@@ -44,30 +53,20 @@ def split_variances(
     # Bands that no grid can hold are short whatever their size, and the last is always long.
     sizes[prior.depths < _CELLS_PER_DEPTH * np.sqrt(grid.area / _MOST_CELLS)], sizes[-1] = 0, np.inf
     is_long = sizes > _SHORT_SHARE * _FIRST_ERROR
-    system = _coarse_system(rows, prior, is_long, grid, options, asked[0])
+    errors = simulated(is_long)
     while sizes[~is_long].any():
-        (trial,) = system.sampled_variances(asked[:1], _TRIAL_SAMPLES)
+        trial = errors.variances(_TRIAL_SAMPLES)[0]
         too_large = sizes > _SHORT_SHARE * np.sqrt(np.quantile(trial, 0.25))
         if not too_large[~is_long].any():
             break
         is_long = too_large
-        system = _coarse_system(rows, prior, is_long, grid, options, asked[0])
-    totals = system.sampled_variances(asked, options.error_samples)
+        errors = simulated(is_long)
+    totals = errors.variances(options.error_samples)
     if not is_long.all():
         tree = SearchTree.of(rows.sites[:, [X, Y]])
         for total, targets in zip(totals, asked, strict=True):
             total += _from_nearest(rows, tree, prior.bands(~is_long), targets)
     return totals
-
-
-def _coarse_system(
-    rows: Rows, prior: Prior, is_long: Booleans, grid: PlaneGrid, options: Options, targets: Targets
-) -> FftSystem:
-    depth = prior.depths[is_long].min()
-    means = CellMeans(rows, depth / _MEANS_PER_DEPTH, prior, is_long)
-    coarse = PlaneGrid.covering(grid, depth / _CELLS_PER_DEPTH)
-    rows = means.with_contrasts()
-    return FftSystem(rows, means.prior, targets.frame, coarse, options)
 
 
 def _from_nearest(rows: Rows, tree: SearchTree, short: Prior, targets: Targets) -> Floats:
@@ -76,8 +75,8 @@ def _from_nearest(rows: Rows, tree: SearchTree, short: Prior, targets: Targets) 
     result, wanted = np.empty(image.x.size), min(_NEIGHBOURS, len(rows.sites))
     nodes, bands = np.arange(result.size).reshape(surfaces, -1), Bands.resembling(short)
 
-    def fill(first: int) -> None:
-        batch = nodes[:, first : first + _BATCH]
+    def fill(some: slice) -> None:
+        batch = nodes[:, some]
         at, places = batch.ravel(), np.column_stack([image.x[batch[0]], image.y[batch[0]]])
         used, near = np.unique(tree.nearest(wanted, places), return_inverse=True)
         asked = np.zeros((at.size, COLUMNS))
@@ -90,5 +89,5 @@ def _from_nearest(rows: Rows, tree: SearchTree, short: Prior, targets: Targets) 
         members = np.column_stack([near, used.size + np.arange(at.size)]).astype(np.int32)
         result[at] = conditional_rows(bands, sites, noise, members)[:, -1] ** -2
 
-    share_among_threads(fill, range(0, nodes.shape[1], _BATCH))
+    share_among_threads(fill, point_batches(nodes.shape[1], _BATCH))
     return result.reshape(targets.shape)

@@ -27,7 +27,7 @@ from geoidflow.parallel.chunks import (
     listen_to_progress,
     single_threaded_blas,
 )
-from geoidflow.parallel.machine import give_back_memory
+from geoidflow.parallel.machine import fetch_memory, give_back_memory
 from geoidflow.parallel.parcels import Parcel, outcome_of, result_of
 from geoidflow.parallel.retries import patiently
 from geoidflow.publishing.changes import values_digest
@@ -216,7 +216,8 @@ def run_without_server(config: Config, out: Path, force: bool = False) -> Publis
     """All steps in a row, with the checkpoints and the output folder of the flow."""
     with starting_run(config, out, force) as run:
         for step in planned_steps(config):
-            patiently(partial(run.checkpoint, step))
+            if patiently(partial(run.checkpoint, step)).status == "computed":
+                fetch_memory()
         return run.publish()
 
 

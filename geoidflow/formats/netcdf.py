@@ -12,6 +12,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import xarray as xr
@@ -59,7 +60,12 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         netCDF4.Dataset(Path(plain).absolute(), "w") as file,
     ):
         store = xr.backends.NetCDF4DataStore(file, mode="w", lock=False)  # type: ignore[no-untyped-call]
-        dataset.compute().dump_to_store(store, encoding=encoding)
+        # HDF5 flushes its metadata at each turn from defining to writing, so all is defined first.
+        waiting: list[tuple[Any, Any]] = []
+        writer = SimpleNamespace(add=lambda values, variable: waiting.append((values, variable)))
+        dataset.compute().dump_to_store(store, encoding=encoding, writer=writer)
+        for values, variable in waiting:
+            variable[...] = values
 
 
 def _is_ascii(path: str | Path) -> bool:

@@ -151,9 +151,9 @@ def row_bands(shape: tuple[int, ...]) -> list[slice]:
     return [slice(first, first + rows) for first in range(0, shape[0], rows)]
 
 
-def point_batches(count: int) -> list[slice]:
+def point_batches(count: int, size: int = 32_768) -> list[slice]:
     """The same for so many points."""
-    return [slice(first, first + 32_768) for first in range(0, count, 32_768)]
+    return [slice(first, first + size) for first in range(0, count, size)]
 
 
 @contextmanager

@@ -3,18 +3,23 @@
 import ctypes
 import os
 import platform
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+import numpy as np
 import psutil
+from numpy.typing import NDArray
 
 # By a control group's controller, which has no name in version 2: its mount and its hard limit.
 _LIMITS = {"": ("", "memory.max"), "memory": ("memory", "memory.limit_in_bytes")}
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of mallopt(3)
 _LARGEST_REUSED = 32 << 20  # bytes; glibc's own choice once it has seen such arrays
 _MOST_KEPT = 256 << 20
+
+_keeps_freed = threading.Event()
 
 
 def memory_limit(root: Path = Path("/")) -> int:
@@ -42,16 +47,24 @@ def keep_freed_memory() -> None:
     if library := _glibc():
         library.mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED)
         library.mallopt(_TRIM_THRESHOLD, _MOST_KEPT)
+        _keeps_freed.set()
 
 
+@cache
 def fetch_memory() -> None:
-    """Take now, for a process that keeps freed memory, the page faults of its next arrays.
+    """Once, and only if freed memory is kept: let a thread take the next arrays' page faults.
 
-    They are a twentieth of a small run's steps.
+    NumPy asks for huge pages for such large arrays, and the small ones that follow inherit them.
     """
-    size = _LARGEST_REUSED // 2
-    held = [b"\1" * size for _ in range(_MOST_KEPT * 3 // 4 // size)]
-    held.clear()
+
+    def touch(blocks: list[NDArray[np.uint8]]) -> None:
+        for block in blocks:
+            block.fill(1)
+
+    if _keeps_freed.is_set():  # glibc has a heap for each thread, so the caller allocates
+        size = _LARGEST_REUSED // 2
+        blocks = [np.empty(size, np.uint8) for _ in range(_MOST_KEPT * 3 // 4 // size)]
+        threading.Thread(target=touch, args=(blocks,)).start()
 
 
 def give_back_memory(above: float = 0) -> None:

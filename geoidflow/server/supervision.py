@@ -192,6 +192,8 @@ def _server_settings(origin: str, for_one_run: bool) -> dict[str, str]:
         # Blocks are for the UI, and the server that has one registers them.
         settings["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
         settings["PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION"] = "false"
+        # Nobody watches its events, so storing them every five seconds leaves the cores to the run.
+        settings["PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE"] = "1000"
     return settings
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from geoidflow.handovers.notes import notes_of
 from geoidflow.handovers.stations import Comparison, ReducedStations, StationFit
 from geoidflow.harmonics.synthesis import gravity_field
 from geoidflow.inputs.model import load_model
+from geoidflow.parallel.chunks import helping_thread
 from geoidflow.reference.grids import node_coordinates, sample_grid
 from geoidflow.steps.gravity_offsets import offset_warnings
 from geoidflow.steps.judge_causes import lesser_causes
@@ -43,10 +45,12 @@ def judge(
     """Warnings of what looks wrong and of its likely causes, and the figures behind them."""
     is_used = np.isfinite(fit.misfit)
     used = stations if is_used.all() else ReducedStations(stations.dataset.isel(station=is_used))
-    movement, coverage = _movement(config, result), _coverage(config, used, terrain)
-    faults = input_findings(config, used, terrain)
-    if all(fault.kind == "biased" for fault in faults):  # any other fault also offsets parts
-        faults += [Finding("offset_part", text) for text in offset_warnings(config, used)]
+    with helping_thread() as start:
+        covered = start(partial(_coverage, config, used), terrain)
+        movement, faults = _movement(config, result), input_findings(config, used, terrain)
+        if all(fault.kind == "biased" for fault in faults):  # any other fault also offsets parts
+            faults += [Finding("offset_part", text) for text in offset_warnings(config, used)]
+        coverage = covered()
     symptoms = [*_against_control(control, result), *_moved_too_far(movement)]
     if symptoms and not faults:
         faults = lesser_causes(config, control, result, used, terrain)

@@ -7,7 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from geoidflow.numerics.arrays import Booleans, Floats, Integers
+from geoidflow.numerics.arrays import Booleans, Floats, Integers, first_of_each
 from geoidflow.reference.nearest import SearchTree
 
 _FEWEST_STATIONS, _LEAST_SHARE = 10, 0.01  # fewer are blunders
@@ -76,7 +76,7 @@ def cell_numbers(places: Floats) -> Integers:
     cells = np.floor(places).astype(np.int64).T
     cells -= cells.min(axis=1, keepdims=True)
     codes = np.ravel_multi_index(tuple(cells), cells.max(axis=1) + 1)
-    return np.unique(codes, return_inverse=True)[1]
+    return first_of_each(codes)[1]
 
 
 def _added_up(pairs: Integers, weight: Floats, steps: Floats, count: int) -> Floats:
