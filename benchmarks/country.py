@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from benchmarks.simulated_country import COUNTRY, error_against_truth, simulated
 from benchmarks.whole_runs import Measured, run_command
 from geoidflow.server.supervision import own_server
 
-_TURNS = 2  # of the release and of today's code; the quicker run of each counts
+_TURNS = 2  # of any two runs that are compared; the quicker run of each counts
 
 
 def measure() -> Iterator[Figure]:
@@ -41,10 +42,11 @@ def measure() -> Iterator[Figure]:
             "0.6 of the release, 2 GB; 1 cm",
             f"{errors[1]:.1f} mm rms (the release: {errors[0]:.1f})",
         )
-        with_grids, without = (
-            run_command(country, folder / key, f"--set=method.errors={key}", server=server)
-            for key in ("true", "false")
-        )
+        by_errors: dict[str, list[Measured]] = {"true": [], "false": []}
+        for _, key in product(range(_TURNS), by_errors):
+            options = ("--force", f"--set=method.errors={key}")
+            by_errors[key].append(run_command(country, folder / key, *options, server=server))
+        with_grids, without = (min(done, key=lambda r: r.seconds) for done in by_errors.values())
         more, less = (sum(run.step_seconds.values()) for run in (with_grids, without))
         yield Figure(
             "Its steps with error grids over those without",

@@ -35,7 +35,8 @@ def measure() -> Iterator[Figure]:
         peak = _arithmetic(np.float32)
         yield _terrain_walk(peak)
 
-        lon, lat, height = random.uniform([[-3], [-3], [0]], [[3], [3], [2000]], (3, 300_000))
+        points = random.uniform([[-3], [-3], [0]], [[3], [3], [2000]], (3, 300_000))
+        lon, lat, height = points[:, np.lexsort(np.floor(5 * points[:2]))]  # as a solve's rows are
         image = KelvinFrame(GRS80, 0, 0).image(lon, lat, height)
         grid = PlaneGrid.around(image.x, image.y, 1200.0, 200e3)
         weights = (0 * lon, -np.ones_like(lon))

@@ -162,11 +162,7 @@ def estimate_prior(
 def likelihood_curve(estimate: Estimate, scales: Floats) -> Floats:
     """What the fit minimised, with the fitted prior multiplied by each of the scales."""
     logarithms = np.log(np.concatenate(estimate.factors))
-    is_signal = np.arange(logarithms.size) < len(estimate.blocks[0].signals)
-    trials = [logarithms + np.log(scale) * is_signal for scale in scales]
-    return np.array(
-        map_among_threads(partial(likelihood.cost, estimate.blocks, estimate.pull), trials)
-    )
+    return likelihood.costs(estimate.blocks, estimate.pull, logarithms, scales)
 
 
 def _typical(

@@ -53,10 +53,20 @@ class Block(NamedTuple):
         return cls(values, packed[-2], packed[:-2], noises, patterns, uniform, packed[-1])
 
 
-def cost(blocks: list[Block], pull: Floats, logarithms: Floats) -> float:
-    """Minus the log-posterior of the factors' logarithms, whose prior's precision is ``pull``."""
-    of_data = sum(_factorise(block, np.exp(logarithms))[0] for block in blocks)
-    return of_data + float(logarithms @ pull @ logarithms) / 2
+def costs(blocks: list[Block], pull: Floats, logarithms: Floats, scales: Floats) -> Floats:
+    """Minus the log-posterior, with all signals multiplied by each of the scales.
+
+    ``pull`` is the precision of the prior of the factors' logarithms.
+    """
+    count, factors = len(blocks[0].signals), np.exp(logarithms)
+    merged = [block._replace(signals=factors[None, :count] @ block.signals) for block in blocks]
+
+    def cost(scale: float) -> float:
+        moved = logarithms + np.log(scale) * (np.arange(logarithms.size) < count)
+        of_data = sum(_factorise(block, np.r_[scale, factors[count:]])[0] for block in merged)
+        return of_data + float(moved @ pull @ moved) / 2
+
+    return np.array(map_among_threads(cost, scales.tolist()))
 
 
 def most_likely(blocks: list[Block], pull: Floats, logarithms: Floats, most: Floats) -> Floats:

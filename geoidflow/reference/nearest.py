@@ -11,7 +11,7 @@ import numpy as np
 from geoidflow.numerics.arrays import Floats, Integers
 from geoidflow.numerics.compiled import compiled_inner, compiled_part
 from geoidflow.numerics.lanes import LANES, Lanes, any_lane, largest, load, store, total, where
-from geoidflow.parallel.chunks import share_among_threads
+from geoidflow.parallel.chunks import point_batches, share_among_threads
 
 _LEAF = 16  # points at most
 _BATCH = 2048  # queries to a thread at a time
@@ -48,12 +48,11 @@ class SearchTree(NamedTuple):
         limits = np.full(rows.size, np.inf) if before is None else before[rows].astype(float)
         found = np.empty((rows.size, count), np.int32)
 
-        def fill(first: int) -> None:
-            batch = slice(first, first + _BATCH)
+        def fill(batch: slice) -> None:
             work = (np.empty((4 + 2 * count, LANES)), np.empty(_DEEPEST + 1, np.int64))
             _search(self, asked[batch], limits[batch], rows[batch], *work, found)
 
-        share_among_threads(fill, range(0, rows.size, _BATCH))
+        share_among_threads(fill, point_batches(rows.size, _BATCH))
         return found
 
 
