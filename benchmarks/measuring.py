@@ -16,7 +16,7 @@ from geoidflow.parallel.chunks import map_items
 
 Outcome = TypeVar("Outcome")
 
-_TURNS = 20
+_TURNS = 50
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,6 @@ _FACTORS = 1 / np.array(
 )  # fmt: skip
 _LARGEST_LATTICE = 2_000_000  # nodes held at once, each with about ten moments
 _CACHED_NODES = 100_000  # in a larger lattice, points taken row by row stay in the cache
-_ROWS_PER_TASK = 8
 _FLATTENING = 1 / 298.257
 
 
@@ -142,12 +141,11 @@ def _moments(model: GravityModel, item: tuple[Floats, Floats, Integers, int]) ->
     around = _nodes_around(model.max_degree)
     moments = np.empty((latitude.size, columns.size, terms))
 
-    def transform(first: int) -> None:
-        for row in range(first, min(first + _ROWS_PER_TASK, latitude.size)):
-            sums[row, :, 1:] *= 0.5
-            moments[row] = scipy.fft.irfft(sums[row], around, norm="forward")[:, columns].T
+    def transform(row: int) -> None:
+        sums[row, :, 1:] *= 0.5
+        moments[row] = scipy.fft.irfft(sums[row], around, norm="forward").take(columns, 1).T
 
-    share_among_threads(transform, range(0, latitude.size, _ROWS_PER_TASK))
+    share_among_threads(transform, range(latitude.size))
     return moments
 
 

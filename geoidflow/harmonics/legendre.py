@@ -21,7 +21,7 @@ from geoidflow.parallel.chunks import share_among_threads
 
 _RUN = 128  # degrees whose functions stay in the first-level cache
 _SCALE = 2.0**-930
-_TASK_SIZE = 20_000_000  # parallels times degree squared: about 3 ms
+_TASK_SIZE = 20_000_000  # parallels times degree squared: 3 ms on average
 # Beyond the order growth·n + _SPARE_ORDERS, the functions of degree n are exponentially small.
 _SPARE_ORDERS = 60
 
@@ -95,9 +95,9 @@ def order_sums(
 
 
 def _split_orders(size: int, parallels: int) -> list[tuple[int, int]]:
-    """Ranges of orders with about equal work: an order has fewer degrees the higher it is."""
+    """Ranges of orders. The higher ones have fewer degrees, so the threads end together."""
     pieces = math.ceil(parallels * size**2 / _TASK_SIZE)
-    return list(pairwise(round(size * (1 - (1 - i / pieces) ** 0.5)) for i in range(pieces + 1)))
+    return list(pairwise(round(size * piece / pieces) for piece in range(pieces + 1)))
 
 
 @compiled_inner

@@ -140,6 +140,8 @@ def _on_levels(shared: tuple[GravityModel | Lattice, Ellipsoid, str], points: Fl
     (source, ellipsoid, name), (lon, lat, start, level) = shared, np.ascontiguousarray(points.T)
     values = np.vstack([_field(source, ellipsoid, lon, lat, start), start])
     height, active = values[-1], np.flatnonzero(np.isfinite(level))
+    if active.size == 0:
+        return values.T
     for _ in range(8):
         decay = ellipsoid.gravity_decay(lat[active], height[active])
         step = rise_to_level(values[0, active] - level[active], -values[4, active], decay)

@@ -9,11 +9,13 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import copy_context
 from functools import lru_cache, partial
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import dask.config
-import dask.threaded
+import dask.local
 import numpy as np
 import xarray as xr
 from threadpoolctl import ThreadpoolController
@@ -71,14 +73,22 @@ def map_points(
     A block has one row per point and one column per input; the kernel returns one column per
     output. A point's result must not depend on which other points share its block.
     """
-    table = np.ascontiguousarray(np.column_stack(list(inputs.values())))
-    count = math.ceil(len(table) / chunk_size())
+    columns = list(inputs.values())
+    size = columns[0].size
+    count = math.ceil(size / chunk_size())
     if count > 1:  # equal shares, so that no worker waits for another's last chunk
-        count = min(count + -count % worker_count(), len(table))
-    blocks = np.array_split(table, count) if count else []
-    parts = map_items(kernel, shared, blocks) or [np.empty((0, len(outputs)))]
-    columns = (np.concatenate([part[:, index] for part in parts]) for index in range(len(outputs)))
-    return xr.Dataset({n: ("point", values) for n, values in zip(outputs, columns, strict=True)})
+        count = min(count + -count % worker_count(), size)
+    edges = [size * chunk // max(count, 1) for chunk in range(count + 1)]
+    blocks = [[column[first:end] for column in columns] for first, end in pairwise(edges)]
+    parts = map_items(partial(_on_block, kernel), shared, blocks) or [np.empty((len(outputs), 0))]
+    return xr.Dataset({n: ("point", row) for n, row in zip(outputs, np.hstack(parts), strict=True)})
+
+
+def _on_block(
+    kernel: Callable[[Shared, Floats], Floats], shared: Shared, columns: list[Floats]
+) -> Floats:
+    """The tasks turn columns into rows and back, so that the caller need not."""
+    return np.ascontiguousarray(kernel(shared, np.column_stack(columns)).T)
 
 
 def map_items(
@@ -165,25 +175,13 @@ def helping_thread() -> Iterator[Callable[..., Callable[[], Any]]]:
     if (count := worker_count()) == 1:
         yield partial
         return
-    # The threads are kept: a new one shares its maker's core for the first milliseconds.
-    if getattr(_thread, "helpers", (0,))[0] != count:
-        _thread.helpers = count, ThreadPoolExecutor(count - 1)
-    begun: set[Future[Any]] = set()
+    with _own_threads("helpers", count - 1) as submit:
 
-    def start(function: Callable[[Shared], Outcome], shared: Shared) -> Callable[[], Outcome]:
-        begun.add(future := _thread.helpers[1].submit(as_task, operator.call, function, shared))
+        def start(function: Callable[[Shared], Outcome], shared: Shared) -> Callable[[], Outcome]:
+            future = submit(as_task, operator.call, function, shared)
+            return lambda: function(shared) if future.cancel() else future.result()
 
-        def finish() -> Outcome:
-            outcome: Outcome = function(shared) if future.cancel() else future.result()
-            begun.discard(future)
-            return outcome
-
-        return finish
-
-    try:
         yield start
-    finally:
-        wait([future for future in begun if not future.cancel()])
 
 
 def as_task(function: Callable[[Shared, Item], Outcome], shared: Shared, item: Item) -> Outcome:
@@ -237,5 +235,29 @@ def _on_threads(
         for index, item in enumerate(items)
     }
     callbacks = [(None, None, None, after_task, None)]
-    done = dask.threaded.get(graph, list(graph), num_workers=worker_count(), callbacks=callbacks)
+    # Twice as many are handed out as can run, so that no thread waits for the scheduler.
+    with _own_threads("workers", worker_count()) as submit:
+        done = dask.local.get_async(
+            submit, 2 * worker_count(), graph, list(graph), callbacks=callbacks
+        )
     return list(done)
+
+
+@contextmanager
+def _own_threads(role: str, count: int) -> Iterator[Callable[..., Future[Any]]]:
+    """Yield what submits work to threads of the caller's. At the end, none is left to begin."""
+    # The threads are kept: a new one shares its maker's core for the first milliseconds.
+    if getattr(_thread, role, (0,))[0] != count:
+        setattr(_thread, role, (count, ThreadPoolExecutor(count)))
+    begun: set[Future[Any]] = set()
+
+    def submit(*work: Any) -> Future[Any]:
+        future: Future[Any] = getattr(_thread, role)[1].submit(copy_context().run, *work)
+        begun.add(future)
+        future.add_done_callback(begun.discard)
+        return future
+
+    try:
+        yield submit
+    finally:
+        wait([future for future in list(begun) if not future.cancel()])
