@@ -24,6 +24,7 @@ from geoidflow.continuation.system import Rows, System, Targets
 from geoidflow.continuation.wave_fields import WaveField
 from geoidflow.errors import ConvergenceError
 from geoidflow.numerics.arrays import Floats, Integers
+from geoidflow.numerics.cholesky import whitened
 from geoidflow.parallel.chunks import map_items
 
 _BLOCK = 256  # rows to a task
@@ -201,22 +202,19 @@ def _thinned(grid: Floats, axis: int, spacing: float) -> Integers:
 def _patch_variances(solved: _Solved, patch: Floats) -> Floats:
     table = patch.reshape(-1, patch.shape[-1])
     prior, explained = _explained(solved, _design(solved.unknowns, table))
-    variances = prior - (explained**2).sum(axis=0)
+    variances = prior - (explained**2).sum(axis=1)
     if solved.modification_degree:  # what the cut throws away is an error too
         kept = _explained(solved, _design(solved.unknowns, table, solved.modification_degree))[1]
-        variances += ((explained - kept) ** 2).sum(axis=0)
+        variances += ((explained - kept) ** 2).sum(axis=1)
     return np.asarray(np.maximum(variances, 0).reshape(patch.shape[:-1]))
 
 
 def _explained(solved: _Solved, rows: Floats) -> tuple[Floats, Floats]:
-    """The rows' prior variance, and by column their covariance with the whitened observations."""
+    """The rows' prior variance, and their covariance with the whitened observations."""
     # Most unknowns of the short bands are too far from the patch to matter.
     largest = np.maximum(rows.max(axis=0), -rows.min(axis=0)) ** 2 / solved.alpha
     order = np.argsort(largest, kind="stable")
     kept = np.sort(order[np.cumsum(largest[order]) > solved.negligible**2])
     rows = rows.take(kept, axis=1)
     cross = np.hstack([rows @ block.take(kept, axis=1).T for block in solved.design]) / solved.alpha
-    explained = scipy.linalg.solve_triangular(
-        solved.factor, cross.T, lower=True, check_finite=False
-    )
-    return (rows**2).sum(axis=1) / solved.alpha, explained
+    return (rows**2).sum(axis=1) / solved.alpha, whitened(solved.factor, cross)

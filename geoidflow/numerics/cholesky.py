@@ -1,4 +1,4 @@
-"""Routines of LAPACK and BLAS on a lower triangle, in place.
+"""Routines of LAPACK and BLAS on a lower triangle.
 
 Unlike scipy's wrappers, these let other threads run.
 """
@@ -31,6 +31,21 @@ def solve(factor: Floats, values: Floats) -> Floats:
     for turn in turns if solved.size else ():
         operands = (factor.ctypes.data, size, solved.ctypes.data, one)
         _routine("blas", "dtrsv", 8)(triangle, turn, b"N", size, *operands)
+    return solved
+
+
+def whitened(factor: Floats, rows: Floats) -> Floats:
+    """The lower factor's inverse times each row."""
+    factor, solved = np.asfortranarray(factor), np.array(rows, float, order="C")
+    count, size = (ctypes.byref(ctypes.c_int(number)) for number in solved.shape)
+    operands = (
+        ctypes.byref(ctypes.c_double(1)),
+        factor.ctypes.data,
+        size,
+        solved.ctypes.data,
+        size,
+    )
+    _routine("blas", "dtrsm", 11)(b"L", b"L", b"N", b"N", size, count, *operands)
     return solved
 
 

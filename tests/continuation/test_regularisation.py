@@ -10,6 +10,7 @@ from geoidflow.continuation.inversion import Inversion
 from geoidflow.continuation.options import Options
 from geoidflow.continuation.prior import Prior
 from geoidflow.continuation.residuals import Residuals
+from geoidflow.continuation.simulated_errors import SimulatedErrors
 from geoidflow.continuation.system import Targets
 from geoidflow.errors import InputError
 from geoidflow.handovers.notes import notes_of
@@ -56,6 +57,15 @@ def test_the_common_error_needs_no_samples_to_equal_that_of_the_full_matrix(inve
         inversion = Inversion(rows, targets, options)
         variances.append(inversion.variances(inversion.estimate.alpha)[0].item())
     assert np.sqrt(variances[1] / variances[0]) == pytest.approx(1, abs=0.05)
+
+
+def test_the_errors_are_the_same_whether_or_not_a_trial_came_first(inversions):
+    system, nodes = inversions["fft"].system, scattered(10, 48, 20, reach=0.4)
+    asked = [Targets(nodes, (1, 1, 20), GRS80)]
+    at_once, after_trial = (SimulatedErrors(system, asked) for _ in range(2))
+    trial = after_trial.variances(3)
+    np.testing.assert_array_equal(after_trial.variances(6), whole := at_once.variances(6))
+    assert not np.allclose(trial, whole, rtol=0.01, atol=0)
 
 
 @pytest.mark.parametrize("rule", ["mse", "gcv", "lcurve"])
