@@ -106,6 +106,7 @@ def serve_configs(
 
 def _poll_until_interrupted(runner: Runner) -> None:
     """Ctrl-C passes the runs' processes by, and the runner cancels them as on SIGTERM."""
+    polling = None
     with ThreadPoolExecutor() as thread:
         try:
             with deaf_to_ctrl_c():
@@ -113,7 +114,7 @@ def _poll_until_interrupted(runner: Runner) -> None:
             while not polling.done():
                 time.sleep(0.1)  # on Windows, Ctrl-C would not end a wait for the thread
         finally:
-            while not polling.done():
+            while polling and not polling.done():
                 if runner.started and not runner.stopping:
                     runner.handle_sigterm()
                 time.sleep(0.1)

@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,6 +22,8 @@ from geoidflow.errors import GeoidflowError, InputError
 
 if TYPE_CHECKING:
     from geoidflow.config.run import Config
+
+_TIDYING_SECONDS = 60  # Prefect gives a run 30 to end, and the server may take 15
 
 commands = typer.Typer()
 
@@ -135,18 +138,24 @@ def ui(host: HostOption = None, port: PortOption = None) -> None:
             time.sleep(3600)
 
 
-def _until_stopped() -> contextlib.suppress:
-    """Ctrl-C or SIGTERM ends the block. Further ones must not cut the tidying up short."""
+@contextlib.contextmanager
+def _until_stopped() -> Iterator[None]:
+    """Ctrl-C or SIGTERM ends the block. Further ones leave it some time to tidy up."""
+    tidying_until = 0.0
 
     def stop(*_details: object) -> None:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.signal(signal.SIGTERM, lambda *_details: None)  # a child would inherit SIG_IGN
-        raise KeyboardInterrupt
+        nonlocal tidying_until
+        if time.monotonic() > tidying_until:
+            tidying_until = time.monotonic() + _TIDYING_SECONDS
+            raise KeyboardInterrupt
 
     for number in (signal.SIGINT, signal.SIGTERM):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, stop)
-    return contextlib.suppress(KeyboardInterrupt)
+    try:
+        yield
+    except KeyboardInterrupt:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # an exiting Python drops its own handlers
 
 
 def _announce_ui(host: str | None) -> None:

@@ -45,12 +45,12 @@ def judge(
     """Warnings of what looks wrong and of its likely causes, and the figures behind them."""
     is_used = np.isfinite(fit.misfit)
     used = stations if is_used.all() else ReducedStations(stations.dataset.isel(station=is_used))
+    faults = input_findings(config, used, terrain)
+    may_be_offset = all(fault.kind == "biased" for fault in faults)  # others also offset parts
     with helping_thread() as start:
-        covered = start(partial(_coverage, config, used), terrain)
-        movement, faults = _movement(config, result), input_findings(config, used, terrain)
-        if all(fault.kind == "biased" for fault in faults):  # any other fault also offsets parts
-            faults += [Finding("offset_part", text) for text in offset_warnings(config, used)]
-        coverage = covered()
+        offsets = start(partial(offset_warnings, config), used) if may_be_offset else list
+        movement, coverage = _movement(config, result), _coverage(config, used, terrain)
+        faults += [Finding("offset_part", text) for text in offsets()]
     symptoms = [*_against_control(control, result), *_moved_too_far(movement)]
     if symptoms and not faults:
         faults = lesser_causes(config, control, result, used, terrain)
