@@ -4,6 +4,7 @@ The fault strikes when the step, or ``publish``, has its data and is about to wr
 several steps the command is run once for each, in a forked process, which saves the imports.
 """
 
+import contextlib
 import os
 import resource
 import signal
@@ -29,6 +30,12 @@ def pause(_path):
     print("paused", flush=True)
     while not Path("go").exists():
         time.sleep(0.05)
+
+
+def lose_ctrl_c(_path):
+    """As a finaliser does that it falls into."""
+    with contextlib.suppress(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
 
 
 def plant(fault, step):

@@ -20,6 +20,7 @@ from geoidflow.cli import (
     running,
     telluroid,
 )
+from geoidflow.cli.ctrl_c import note_ctrl_c
 from geoidflow.cli.terminal import complain
 from geoidflow.errors import GeoidflowError, InputError
 from geoidflow.version import VERSION
@@ -78,6 +79,7 @@ def main() -> None:
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     # Imports create half a million objects that all stay, and the collector would visit them.
     gc.set_threshold(700_000)
+    note_ctrl_c()
     try:
         app(prog_name="geoidflow")
     except (GeoidflowError, OSError) as error:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from rich.markup import escape
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from geoidflow.cli.ctrl_c import heed_ctrl_c
 from geoidflow.cli.terminal import console, printable, say
 from geoidflow.execution.progress import WATCHER, Watcher
 from geoidflow.storage.downloads import DOWNLOAD_WATCHER, DownloadWatcher
@@ -20,6 +21,7 @@ class _Display(Watcher, DownloadWatcher):
         say(label, "bold")
 
     def started(self, step: str) -> None:
+        heed_ctrl_c()
         self._progress.reset(self._bar, total=1.0, description=step)
 
     def advanced(self, step: str, fraction: float) -> None:

@@ -8,7 +8,14 @@ from datetime import datetime
 
 import pytest
 
-from tests.commands import Background, command_line, copy_database, eventually, faulty_command_line
+from tests.commands import (
+    Background,
+    command_line,
+    copy_database,
+    eventually,
+    faulty_command_line,
+    steps_with,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -39,6 +46,15 @@ def test_a_bad_config_ends_the_waiting_server_before_it_has_a_database(finished,
         assert run.wait(300) == 2
         assert run.family() == []
     assert not (tmp_path / "home" / "prefect.db").exists()
+
+
+def test_a_ctrl_c_that_python_drops_stops_the_run_before_its_next_step(finished, tmp_path):
+    arguments = ("run", finished, "--force", "--no-server")
+    with Background(
+        faulty_command_line("lose_ctrl_c", ["read_terrain"], *arguments), tmp_path
+    ) as run:
+        assert (run.wait(300), "Interrupted" in run.output()) == (1, True), run.output()
+        assert steps_with("computed", run.output()) == ["read_terrain"]
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
