@@ -98,7 +98,7 @@ _DECLARED = (
         settings=("method",),
         unread=_idle_method_keys,
         derived=lambda config: bool(config.method.errors and config.output.fields) or None,
-        version=5,
+        version=6,
         publishes=(*_FIT, "continuation"),
     ),
     Step(
@@ -108,7 +108,7 @@ _DECLARED = (
         when=lambda config: config.method.name in ("stokes", "hotine"),
         settings=("method",),
         unread=_idle_method_keys,
-        version=5,
+        version=6,
         publishes=(*_FIT, "gridding", "integration"),
     ),
     Step(
