@@ -16,9 +16,7 @@ from geoidflow.continuation.solver import Solved, conjugate_gradients
 from geoidflow.continuation.system import Rows, System
 from geoidflow.continuation.wave_fields import WaveField
 from geoidflow.numerics.arrays import Floats
-from geoidflow.parallel.chunks import (
-    helping_thread,
-)
+from geoidflow.parallel.chunks import helping_thread
 
 _SEED = 2000
 _PROBED_ROWS = 8000  # traces are estimated from about this many random numbers
